@@ -1,0 +1,6 @@
+"""The built-in environments, by id. An id's dynamics never change: a change takes a new version."""
+
+ENTRY_POINTS = {
+    "LinearLeveling-v0": "leveling_gym.envs.linear:LinearLevelingEnv",
+    "BolusLeveling-v0": "leveling_gym.envs.bolus:BolusLevelingEnv",
+}
