@@ -1,0 +1,19 @@
+"""Agents for safe leveling. They see an environment only through reset, step and Problem."""
+
+from leveling_agents.protocol import Agent, NotApplicable
+from leveling_agents.registry import agent_names, make_agent
+from leveling_agents.sale_lts import LeLTS, SaleLTS
+from leveling_agents.simple import RandomAgent, SeedAgent
+from leveling_agents.theory import regret_bound
+
+__all__ = [
+    "Agent",
+    "LeLTS",
+    "NotApplicable",
+    "RandomAgent",
+    "SaleLTS",
+    "SeedAgent",
+    "agent_names",
+    "make_agent",
+    "regret_bound",
+]

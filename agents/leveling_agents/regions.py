@@ -1,0 +1,57 @@
+"""Convex sets of actions, and the choice of the action in them that is nearest a target."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from leveling_agents.protocol import Point
+from leveling_agents.ridge import Line
+
+
+class Region(Protocol):
+    """Both methods return None if the region is empty."""
+
+    def level(self, line: Line, target: float, anchor: Point) -> Point | None:
+        """The action that minimises |line - target|, and of several the nearest to `anchor`."""
+
+    def nearest(self, action: Point) -> Point | None:
+        """The Euclidean projection of `action`."""
+
+
+class Box(NamedTuple):
+    low: Point
+    high: Point
+
+    def nearest(self, action: Point) -> Point:
+        return list(map(min, map(max, action, self.low), self.high))
+
+    def level(self, line: Line, target: float, anchor: Point) -> Point:
+        if len(anchor) == 1:
+            ideal = (target - line.offset) / line.slope[0] if line.slope[0] else anchor[0]
+            return [min(max(ideal, self.low[0]), self.high[0])]
+        # The answer is clip(anchor + t slope) for some t, and the line is piecewise linear in t.
+        slope = np.array(line.slope)
+        moving = np.abs(slope) > 1e-12 * np.abs(slope).max()
+        if not moving.any():
+            return self.nearest(anchor)
+        direction = moving * slope / np.abs(slope).max()
+        knots = np.sort(np.subtract(self, anchor)[:, moving] / direction[moving], axis=None)
+        values = line.offset + np.clip(anchor + np.outer(knots, direction), *self) @ slope
+        return self.nearest((anchor + np.interp(target, values, knots) * direction).tolist())
+
+
+def closest_to_target(regions: Iterable[Region], line: Line, target: float, anchor: Point) -> Point:
+    """argmin |line - target| over a union of regions. Ties go to the action nearest `anchor`."""
+    best, best_miss = anchor, math.inf
+    tie = 1e-9 * (abs(target) + abs(line.offset))
+    for region in regions:
+        action = region.level(line, target, anchor)
+        if action is not None:
+            miss = abs(line.at(action) - target)
+            if miss < best_miss - tie or (
+                miss <= best_miss + tie and math.dist(action, anchor) < math.dist(best, anchor)
+            ):
+                best, best_miss = action, miss
+    return best

@@ -1,0 +1,52 @@
+"""Algorithm 1 of "Safe Linear Leveling Bandits" (Demirel, Ozdemir and Tekin, 2021)."""
+
+import math
+from operator import mul
+from typing import Any
+
+from leveling_agents.linear import LinearAgent
+from leveling_agents.protocol import Point, Round
+from leveling_agents.regions import Region, closest_to_target
+from leveling_agents.ridge import Line
+from leveling_gym import Problem
+from leveling_gym._checks import Floats, number
+
+
+class SaleLTS(LinearAgent):
+    """Safe leveling by linear Thompson sampling.
+
+    The paper's z is `context`, K is `target`, θ̂ is `estimate`, β is `radius`, and θ̃ is
+    `sample_parameter()`. `perturbation_variance` is the variance of each coordinate of η. The other
+    options are LinearAgent's. Of several best actions it plays the nearest to the seed box's centre.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int | None = None,
+        *,
+        perturbation_variance: float = 0.1,
+        **options: Any,
+    ) -> None:
+        super().__init__(problem, seed, **options)
+        self._deviation = math.sqrt(number("perturbation_variance", perturbation_variance, 0))
+
+    def sample_parameter(self) -> Floats:
+        """θ̃ = θ̂ + β V^(-1/2) η (lines 8 and 9)."""
+        scaled_eta = self._rng.normal(0.0, self.radius * self._deviation, self.model.dim)
+        return self.model.perturbed(scaled_eta)
+
+    def _choose(self, now: Round) -> Point:
+        if self.model.count == 0:
+            return self._rng.uniform(now.seed_low, now.seed_high).tolist()  # line 2
+        theta = self.sample_parameter().tolist()
+        sampled = Line(sum(map(mul, now.context, theta)), theta[len(now.context) :])
+        allowed = self._allowed(now)  # lines 10 to 13
+        return closest_to_target(allowed, sampled, now.target, now.seed_centre)  # line 14
+
+
+class LeLTS(SaleLTS):
+    """SALE-LTS without the safety filter: after the first round, any action may be played."""
+
+    def _allowed(self, now: Round) -> list[Region]:
+        return [self._actions]
