@@ -2,5 +2,8 @@
 
 ENTRY_POINTS = {
     "LinearLeveling-v0": "leveling_gym.envs.linear:LinearLevelingEnv",
+    "NonlinearLeveling-v0": "leveling_gym.envs.nonlinear:NonlinearLevelingEnv",
+    "DriftingLeveling-v0": "leveling_gym.envs.drifting:DriftingLevelingEnv",
+    "TrackingLeveling-v0": "leveling_gym.envs.tracking:TrackingLevelingEnv",
     "BolusLeveling-v0": "leveling_gym.envs.bolus:BolusLevelingEnv",
 }
