@@ -3,10 +3,17 @@
 from leveling_agents.protocol import Agent, NotApplicable
 from leveling_agents.registry import agent_names, make_agent
 from leveling_agents.sale_lts import LeLTS, SaleLTS
+from leveling_agents.sb3 import PPO, SAC, TD3
+from leveling_agents.shield import SafeActions, SafeAgent
 from leveling_agents.simple import RandomAgent, SeedAgent
 from leveling_agents.theory import regret_bound
 
 __all__ = [
+    "PPO",
+    "SAC",
+    "TD3",
+    "SafeActions",
+    "SafeAgent",
     "Agent",
     "LeLTS",
     "NotApplicable",

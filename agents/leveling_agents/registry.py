@@ -6,6 +6,7 @@ from typing import Any
 
 from leveling_agents.protocol import Agent
 from leveling_agents.sale_lts import LeLTS, SaleLTS
+from leveling_agents.sb3 import PPO, SAC, TD3
 from leveling_agents.simple import RandomAgent, SeedAgent
 from leveling_gym import Problem
 from leveling_gym._checks import one_of, unknown
@@ -15,6 +16,9 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
     "sale-lts": SaleLTS,
     "le-lts": LeLTS,
+    "ppo": PPO,
+    "sac": SAC,
+    "td3": TD3,
 }
 
 
@@ -30,27 +34,30 @@ def make_agent(name: str, problem: Problem, seed: int | None = None, **options: 
     return factory(problem, seed=seed, **options)
 
 
-def check_options(
-    name: str, factory: Callable[..., Any], options: Iterable[str], given: int = 1
-) -> None:
-    """Refuse options that `factory` does not take after its first `given` arguments.
+def option_names(factory: Callable[..., Any], given: int = 1) -> list[str] | None:
+    """The arguments of `factory` after its first `given`, or None if it takes any.
 
     A class whose constructor has `**options` is taken to pass them on to its base class.
     """
+    chain = [factory]
     if inspect.isclass(factory):
         chain = [
             vars(base)["__init__"] for base in factory.__mro__[:-1] if "__init__" in vars(base)
         ]
         given += 1
-    else:
-        chain = [factory]
-    known: list[str] = []
+    names: list[str] = []
     for function in chain:
         parameters = list(inspect.signature(function).parameters.values())
-        known += [p.name for p in parameters[given:] if p.kind is not p.VAR_KEYWORD]
+        names += [p.name for p in parameters[given:] if p.kind is not p.VAR_KEYWORD]
         if not any(p.kind is p.VAR_KEYWORD for p in parameters):
-            known = [option for option in dict.fromkeys(known) if option != "seed"]
-            for option in options:
-                if option not in known:
-                    raise ValueError(unknown(f"{name} option", option, known))
-            return
+            return [name for name in dict.fromkeys(names) if name != "seed"]
+    return None
+
+
+def check_options(
+    name: str, factory: Callable[..., Any], options: Iterable[str], given: int = 1
+) -> None:
+    known = option_names(factory, given)
+    for option in options:
+        if known is not None and option not in known:
+            raise ValueError(unknown(f"{name} option", option, known))
