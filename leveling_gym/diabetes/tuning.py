@@ -8,6 +8,7 @@ would leave an agent nothing to learn.
 import functools
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from leveling_gym._checks import Floats
 from leveling_gym.diabetes import protocol
@@ -25,15 +26,19 @@ CARBS, FASTING = np.reshape(
 CORRECTION_CHANGES = np.linspace(-4, 4, 4001)
 
 
-def dose_for(patient: Patient, physiology: str, glucose: float) -> Floats:
-    """For each usual meal, the dose that reads `glucose`, by bisection on [0, HIGHEST_CEILING]."""
-    low, high = np.zeros(CARBS.size), np.full(CARBS.size, HIGHEST_CEILING)
+def dose_for(
+    patient: Patient,
+    physiology: str,
+    glucose: float,
+    carbs: ArrayLike = CARBS,
+    fasting: ArrayLike = FASTING,
+) -> Floats:
+    """The dose that reads `glucose` after each meal, or ∓inf if it is not in [0, 100] U."""
+    low, high = np.zeros(np.shape(carbs)), np.full(np.shape(carbs), HIGHEST_CEILING)
     for _ in range(24):
         middle = (low + high) / 2
-        short = (
-            postprandial_glucose(patient, CARBS, FASTING, middle, physiology=physiology) > glucose
-        )
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
+        readings = postprandial_glucose(patient, carbs, fasting, middle, physiology=physiology)
+        low, high = np.where(readings > glucose, (middle, high), (low, middle))
     return np.where(high == HIGHEST_CEILING, np.inf, np.where(low == 0, -np.inf, high))
 
 

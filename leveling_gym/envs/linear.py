@@ -116,6 +116,14 @@ class LinearLevelingEnv(LevelingEnv):
             linear=self._is_linear(),
         )
 
+    def response(self, context: Floats, action: Floats) -> float:
+        actions = np.array([vector("action", action, self.problem.action_dim)])
+        return self._respond(self._this_round_in(context)[1], actions)[0].item()
+
+    def seed_box(self, context: Floats) -> tuple[Floats, Floats]:
+        parts, _ = self._this_round_in(context)
+        return parts["seed_low"][0], parts["seed_high"][0]
+
     def _draw_theta(self, signs: Floats) -> Floats:
         rng = self._instance_rng
         context_part = rng.standard_normal(self._split)
@@ -124,7 +132,13 @@ class LinearLevelingEnv(LevelingEnv):
         return self._scale * np.concatenate([context_part, action_part])
 
     def _draw(self, rng: np.random.Generator, rounds: np.ndarray) -> tuple[dict[str, Any], Floats]:
-        contexts = as_observed(rng.uniform(-1, 1, (len(rounds), self._split)))
+        return self._rounds_in(as_observed(rng.uniform(-1, 1, (len(rounds), self._split))), rounds)
+
+    def _this_round_in(self, context: Floats) -> tuple[dict[str, Any], Floats]:
+        contexts = np.array([vector("context", context, self._split)])
+        return self._rounds_in(contexts, np.array([self._round or 0]))
+
+    def _rounds_in(self, contexts: Floats, rounds: np.ndarray) -> tuple[dict[str, Any], Floats]:
         theta, shift = self._theta_at(rounds), self._shift_at(rounds)
         slopes = theta[..., self._split :]
         hidden = np.empty((len(rounds), 1 + slopes.shape[-1]))

@@ -1,0 +1,164 @@
+"""The command line. Each command calls one public function and prints what it returns."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import leveling_bench as bench
+from leveling_gym.diabetes.protocol import DISCLAIMER
+
+app = typer.Typer(
+    help=f"Environments, agents and a benchmark for safe leveling. {DISCLAIMER}",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+Option = typer.Option
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for results.")]
+Physiology = Annotated[str, Option(help="2021, as in the paper, or current.")]
+
+
+@app.command()
+def paper(
+    out: Out = Path("results/paper"),
+    physiology: Physiology = "2021",
+    meals: Annotated[
+        Path | None, Option(help="A sheet of carbs and fasting, in place of ours.")
+    ] = None,
+    settings: Annotated[
+        Path | None, Option(help="A sheet of patient, carb_ratio, correction_factor and max_dose.")
+    ] = None,
+    seeds: Annotated[int, Option(help="Runs for each patient and agent.")] = 1,
+    workers: Annotated[int, Option(help="Local processes.")] = 1,
+) -> None:
+    """Reproduce the paper's main experiment on the 30 virtual patients."""
+    print(
+        bench.paper(
+            out,
+            physiology=physiology,
+            meals=meals,
+            settings=settings,
+            seeds=seeds,
+            workers=workers,
+            progress=True,
+        )
+    )
+    print(f"The table and three figures are in {out}")
+
+
+@app.command()
+def run(
+    env: Annotated[
+        list[str] | None, Option(help="An id or file.py:Name, then any ,argument=value. Repeats.")
+    ] = None,
+    agent: Annotated[
+        list[str] | None,
+        Option(
+            help="A name, module:Name or file.py:Name, then +safe or any ,option=value. Repeats."
+        ),
+    ] = None,
+    suite: Annotated[str | None, Option(help="quick, core, paper or meals.")] = None,
+    seeds: Annotated[
+        int | None, Option(help="Runs for each setting. Default: the suite's, or 5.")
+    ] = None,
+    baselines: Annotated[
+        str | None,
+        Option(
+            help="Built-in agents to add: none, reference (seed and oracle; the default with --env), "
+            "standard (all but Stable-Baselines3's; the default with --suite) or all."
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None, Option(help="Local processes. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    out: Out = Path("results/run"),
+) -> None:
+    """Benchmark agents, and write the report. The same command resumes."""
+    counts = bench.run(
+        out=out,
+        envs=env or (),
+        agents=agent or (),
+        suite=suite,
+        seeds=seeds,
+        baselines=baselines,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
+    report(out)
+    print(f"Runs: {counts.executed} executed, {counts.reused} reused, {counts.failed} failed.")
+    raise typer.Exit(1 if counts.failed else 0)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+) -> None:
+    """Write the tables, figures and page of a results folder."""
+    print(bench.report(folder))
+    print(f"The full report is {folder / 'report.html'}")
+
+
+@app.command()
+def clinician(
+    train: Annotated[
+        Path | None, Option(help="Logged meals, as CSV or .xlsx. Default: simulated.")
+    ] = None,
+    test: Annotated[Path | None, Option(help="Unseen meals. A dose column is scored too.")] = None,
+    write_sheets: Annotated[
+        bool,
+        Option("--write-sheets", help="Only write the logs and a blank dose sheet for a class."),
+    ] = False,
+    physiology: Physiology = "2021",
+    seed: Annotated[int, Option(help="Fixes the simulated meals and the noise.")] = 0,
+    out: Out = Path("results/clinician"),
+) -> None:
+    """Learn from logged meals, then dose unseen ones: the paper's last experiment."""
+    if not write_sheets:
+        print(bench.clinician(out, train=train, test=test, physiology=physiology, seed=seed))
+        print(f"The table, doses and figure are in {out}")
+    elif train or test:
+        raise ValueError("--write-sheets makes its own meals. Leave out --train and --test.")
+    else:
+        log, sheet = bench.write_class_sheets(out, physiology=physiology, seed=seed)
+        print(f"Wrote simulated meals to {log} and {sheet}. Fill in the dose column, then run")
+        print(
+            f"leveling-gym clinician --train {log} --test {sheet} --physiology {physiology} --out {out}"
+        )
+
+
+@app.command()
+def play(
+    env: Annotated[str, typer.Argument(metavar="ID", help="An id, then any ,argument=value.")],
+    rounds: Annotated[int, Option(help="How many rounds to play.")] = 10,
+    seed: Annotated[int, Option(help="Picks the instance, contexts and noise.")] = 0,
+) -> None:
+    """Be the agent, and compare your regret with the built-in agents'."""
+    bench.play(env, rounds=rounds, seed=seed)
+
+
+@app.command("list")
+def list_names() -> None:
+    """List the environments, agents and suites."""
+    print(bench.catalogue())
+
+
+def main() -> None:
+    """Exit with 1 if a run failed, 2 for bad input and 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console may lack ± or θ
+    try:
+        app()
+    except (ValueError, ImportError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except SystemExit as stop:
+        if stop.code == 130:
+            print("Stopped. Finished runs are kept, and the same command resumes.", file=sys.stderr)
+        raise

@@ -1,0 +1,215 @@
+"""The paper's last experiment: learn from 20 logged meals, then dose 20 unseen ones."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leveling_agents import make_agent
+from leveling_bench import logs
+from leveling_bench.experiments.paper import AUTHORS_SETTINGS
+from leveling_bench.experiments.table import Reproduction, measured, quoted
+from leveling_bench.reporting.formats import write_csv
+from leveling_bench.runner import output_folder
+from leveling_bench.sheets import Sheet, name_of, read_sheet
+from leveling_bench.store import Folder
+from leveling_gym import LevelingEnv
+from leveling_gym._checks import Floats, one_of, whole_number
+from leveling_gym.diabetes import get_patient, postprandial_glucose, protocol
+from leveling_gym.diabetes.calculator import choose_calculator
+from leveling_gym.envs.bolus import FEATURE_BOUND, PARAMETER_BOUND
+from leveling_gym.problem import box
+
+PART = "Clinician"
+PATIENTS = ("adult#002", "adult#005", "adult#007", "adult#008", "adult#010")
+MEALS_EACH = 20
+MAX_DOSE = 45.0
+NOISE = 5.0
+CONTEXT = ["carbs", "minutes", "fasting"]
+LOWEST_CONTEXT, HIGHEST_CONTEXT = np.array([10, 120, 90]), np.array([200, 210, 170])
+CLINICIAN_SETTINGS = {"parameter_bound": 20.0, "regularization": 0.1, "perturbation_variance": 0.01}
+AGENTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "Calculator": ("seed", {}),
+    "SALE-LTS": ("sale-lts", AUTHORS_SETTINGS | CLINICIAN_SETTINGS),
+    "sale-plus": ("sale-plus", {}),
+    "titrate": ("titrate", {}),
+}
+SHEET_ROW = "Sheet's doses"
+OUTPUTS = ("summary.csv", "doses.csv")
+
+
+class ClinicEnv(LevelingEnv):
+    """A patient on the stock calculator, with the time of the reading in the context."""
+
+    def __init__(self, patient: str, physiology: str) -> None:
+        self.patient, self.physiology = get_patient(patient), physiology
+        self.calculator = choose_calculator("stock", self.patient, physiology)
+        super().__init__(
+            context_space=box(LOWEST_CONTEXT, HIGHEST_CONTEXT),
+            action_space=box(0, MAX_DOSE),
+            target=protocol.TARGET,
+            safe_bounds=protocol.SAFE_BOUNDS,
+            noise=NOISE,
+            horizon=2 * MEALS_EACH,
+            parameter_bound=PARAMETER_BOUND,
+            feature_bound=max(FEATURE_BOUND, float(np.linalg.norm([*HIGHEST_CONTEXT, MAX_DOSE]))),
+            direction=-1,
+            positive_outcome=True,
+            context_names=tuple(CONTEXT),
+            action_names=("dose",),
+        )
+
+    def response(self, context: Floats, action: Floats) -> float:
+        carbs, minutes, fasting = context
+        return postprandial_glucose(
+            self.patient, carbs, fasting, action[0], round(minutes), self.physiology
+        )
+
+    def seed_box(self, context: Floats) -> tuple[Floats, Floats]:
+        dose = self.calculator.dose(context[0], context[2], MAX_DOSE)
+        return dose, dose
+
+
+def clinician(
+    out: Folder,
+    *,
+    train: Sheet | None = None,
+    test: Sheet | None = None,
+    physiology: str = "2021",
+    seed: int = 0,
+) -> Reproduction:
+    """Run the experiment, and write summary.csv, doses.csv and the fourth figure to `out`.
+
+    `train` is a log as `read_log` takes it. `test` has patient, carbs and fasting, and may have
+    minutes, and a dose column, which is scored as a row of its own. Either one that is left out is
+    simulated from `seed`, just as `write_class_sheets` makes it.
+    """
+    from leveling_bench.experiments import figures
+
+    log, meals = _read_inputs(out, train, test, physiology, seed)
+    doses = {title: _doses(*AGENTS[title], log, meals, physiology, seed) for title in AGENTS}
+    if "dose" in meals:
+        doses[SHEET_ROW] = meals.dose.to_numpy()
+    noise = NOISE * np.random.default_rng([seed, 2]).standard_normal(len(meals))
+    rows, readings, scored = quoted(PART, "Clinicians"), {}, []
+    for title, dose in doses.items():
+        dosed = meals.assign(agent=title, dose=dose)
+        expected = _glucose(dosed, physiology)
+        readings[title] = np.maximum(expected + noise, protocol.LOWEST_READING)
+        rows += quoted(PART, title) + measured(PART, title, readings[title], expected)
+        scored.append(dosed.assign(glucose=readings[title], expected_glucose=expected))
+
+    table, folder = pd.DataFrame(rows), output_folder(out)
+    for name, content in zip(OUTPUTS, (table, pd.concat(scored)), strict=True):
+        write_csv(content, folder / name)
+    figures.clinician(readings, folder)
+    notes = ["The clinicians' row is quoted from the paper. Nothing here simulates a clinician."]
+    if train is None or test is None:
+        notes.append(
+            "Our simulated meals are not the paper's, so the quoted rows compare only loosely."
+        )
+    if test is not None and "dose" not in meals:
+        notes.append(f"{name_of(test)} has no doses, so it gets no row of its own.")
+    return Reproduction(table, "\n".join(notes))
+
+
+def write_class_sheets(out: Folder, *, physiology: str = "2021", seed: int = 0) -> list[Path]:
+    """Write simulated logs.csv and a blank dose_sheet.csv. A file that differs is never replaced."""
+    log, meals = simulated_inputs(PATIENTS, physiology, seed)
+    blank = meals[["patient", "carbs", "fasting"]].assign(dose="")
+    texts = {
+        Path(out, name): table.to_csv(index=False, lineterminator="\n")
+        for name, table in (("logs.csv", log), ("dose_sheet.csv", blank))
+    }
+    for path, text in texts.items():
+        if path.exists() and path.read_bytes() != text.encode():
+            raise ValueError(
+                f"{path} exists and may hold someone's work. Move it, or choose another --out."
+            )
+    output_folder(out)
+    for path, text in texts.items():
+        path.write_bytes(text.encode())
+    return list(texts)
+
+
+def simulated_inputs(
+    patients: Any, physiology: str, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Logs whose doses stray from the stock calculator's by about a fifth, and unseen meals."""
+    one_of("physiology", physiology, protocol.MEAL_UNITS)
+    logged, unseen = [], []
+    for name in patients:
+        rng = np.random.default_rng([whole_number("seed", seed), *name.encode()])
+        contexts = 5 * rng.integers(
+            LOWEST_CONTEXT // 5, HIGHEST_CONTEXT // 5 + 1, (2, MEALS_EACH, 3)
+        )
+        log, meals = (pd.DataFrame(part, columns=CONTEXT).assign(patient=name) for part in contexts)
+        stock = ClinicEnv(name, physiology).calculator.dose(log.carbs, log.fasting, MAX_DOSE)
+        log["dose"] = np.minimum(stock * rng.lognormal(0, 0.2, MEALS_EACH), MAX_DOSE).round(1)
+        log["glucose"] = (_glucose(log, physiology) + rng.normal(0, NOISE, MEALS_EACH)).round()
+        logged.append(log[list(logs.LOG_COLUMNS)].astype({"glucose": int}))
+        unseen.append(meals.assign(minutes=protocol.READING_TIME)[["patient", *CONTEXT]])
+    return pd.concat(logged, ignore_index=True), pd.concat(unseen, ignore_index=True)
+
+
+def _read_inputs(
+    out: Folder, train: Sheet | None, test: Sheet | None, physiology: str, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    for source in (train, test):
+        if source is not None and not isinstance(source, pd.DataFrame):
+            if Path(source).resolve() in [Path(out, name).resolve() for name in OUTPUTS]:
+                raise ValueError(
+                    f"The results would replace {source}. Rename it, or choose another --out."
+                )
+    if Path(out, "runs").is_dir():
+        raise ValueError(
+            f"{out} holds a benchmark, whose summary.csv would be lost. Choose another --out."
+        )
+    log = None if train is None else logs.read_log(train)
+    meals = (
+        None
+        if test is None
+        else read_sheet(test, ["patient", "carbs", "fasting"], ["minutes", "dose"])
+    )
+    given = meals if meals is not None else log
+    simulated = simulated_inputs(
+        PATIENTS if given is None else given.patient.unique(), physiology, seed
+    )
+    log, meals = simulated[0] if log is None else log, simulated[1] if meals is None else meals
+    if len(strangers := meals.patient[~meals.patient.isin(log.patient)]):
+        raise ValueError(
+            f"{test if isinstance(test, str | Path) else 'test'}: Row {strangers.index[0]}, column patient: the log has no "
+            f"meal of {strangers.iloc[0]}. Add some, or remove this patient."
+        )
+    return log, meals if "minutes" in meals else meals.assign(minutes=protocol.READING_TIME)
+
+
+def _doses(
+    name: str,
+    options: dict[str, Any],
+    log: pd.DataFrame,
+    meals: pd.DataFrame,
+    physiology: str,
+    seed: int,
+) -> Floats:
+    doses = np.empty(len(meals))
+    for patient, own in meals.groupby("patient"):
+        env = ClinicEnv(patient, physiology)
+        agent_seed = np.random.SeedSequence([seed, 1, *patient.encode()]).generate_state(1).item()
+        agent = make_agent(name, env.problem, agent_seed, **options)
+        logs.replay(agent, env, log[log.patient == patient].rename(columns={"glucose": "outcome"}))
+        doses[meals.patient == patient] = [
+            agent.act(obs).item() for obs in logs.observations(env, own)
+        ]
+    return doses
+
+
+def _glucose(meals: pd.DataFrame, physiology: str) -> Floats:
+    glucose = np.empty(len(meals))
+    for (patient, minutes), rows in meals.groupby(["patient", "minutes"]).indices.items():
+        carbs, fasting, dose = meals.iloc[rows][["carbs", "fasting", "dose"]].to_numpy(float).T
+        glucose[rows] = postprandial_glucose(
+            patient, carbs, fasting, dose, int(minutes), physiology
+        )
+    return glucose

@@ -1,0 +1,97 @@
+"""The paper's main experiment: 30 patients, 30 meals served 15 times, three agents."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leveling_bench import sheets, store
+from leveling_bench.experiments.table import Reproduction, measured, quoted
+from leveling_bench.planning import make_plan
+from leveling_bench.reporting.formats import write_csv
+from leveling_bench.reporting.scores import score_runs
+from leveling_bench.reporting.tables import standings_by
+from leveling_bench.runner import run_plan
+from leveling_bench.specs import AgentSpec, Setting
+from leveling_bench.suites import patients
+from leveling_gym._checks import one_of
+from leveling_gym.diabetes.protocol import MEAL_UNITS
+
+AUTHORS_SETTINGS = {
+    "noise": 5.0,
+    "feature_bound": 200.0,
+    "parameter_bound": 50.0,
+    "regularization": 2.0,
+    "radius_delta": 1e-12,
+    "perturbation_variance": 0.1,
+}
+AGENTS = {
+    "Tuned calculator": AgentSpec("seed"),
+    "LE-LTS": AgentSpec("le-lts", AUTHORS_SETTINGS, "le-lts"),
+    "SALE-LTS": AgentSpec("sale-lts", AUTHORS_SETTINGS, "sale-lts"),
+}
+USUAL_MEAL_COUNT = 30
+
+
+def paper(
+    out: store.Folder,
+    *,
+    physiology: str = "2021",
+    meals: sheets.Sheet | None = None,
+    settings: sheets.Sheet | None = None,
+    seeds: int | Iterable[int] = 1,
+    workers: int | None = 1,
+    progress: bool = False,
+) -> Reproduction:
+    """Run the experiment, and write table1.csv, summary.csv and the first three figures to `out`.
+
+    `meals` is a sheet of carbs and fasting, in place of ours. `settings` is a sheet of patient,
+    carb_ratio, correction_factor and max_dose, in place of our tuning.
+    """
+    options: dict[str, Any] = {"physiology": one_of("physiology", physiology, MEAL_UNITS)}
+    if meals is not None:
+        options["meals"] = sheets.read_sheet(meals, ["carbs", "fasting"]).to_numpy().tolist()
+    meal_count = len(options["meals"]) if meals is not None else USUAL_MEAL_COUNT
+    plan = make_plan(_settings(options, settings), AGENTS.values(), None, seeds, "none")
+    if run_plan(plan, out, workers, None, progress).failed:
+        raise ValueError(f"Some runs failed. `leveling-gym report {out}` shows why.")
+
+    runs, folder = store.stored_runs(out, plan), Path(out)
+    rounds = store.rounds_of(runs)
+    by_agent = {title: rounds[rounds.agent == (s.name or s.agent)] for title, s in AGENTS.items()}
+    rows = []
+    for part, last in (("First Round", meal_count), ("Overall", np.inf)):
+        for title, own in by_agent.items():
+            readings = own[own["round"] <= last]
+            rows += quoted(part, title)
+            rows += measured(
+                part, title, readings.outcome.to_numpy(), readings.expected_outcome.to_numpy()
+            )
+    table = pd.DataFrame(rows)
+    write_csv(table, folder / "table1.csv")
+    write_csv(standings_by(score_runs(runs), "env"), folder / "summary.csv")
+    from leveling_bench.experiments import figures
+
+    figures.first_round(by_agent, meal_count, folder)
+    figures.cumulative_regret(by_agent, folder)
+    figures.doses_for_one_meal(by_agent["SALE-LTS"], meal_count, physiology, folder)
+    return Reproduction(
+        table,
+        f"Physiology: {physiology}. A dose that is on target at 150 minutes often goes below 70 later.",
+    )
+
+
+def _settings(options: dict[str, Any], sheet: sheets.Sheet | None) -> list[Setting]:
+    if sheet is None:
+        return list(patients("paper", **options))
+    rows = sheets.read_sheet(sheet, ["patient", "carb_ratio", "correction_factor", "max_dose"])
+    if len(repeated := rows.patient[rows.patient.duplicated()]):
+        raise ValueError(
+            f"Row {repeated.index[0]}, column patient: {repeated.iloc[0]} again. Keep one row."
+        )
+    return [
+        patients("paper", [name], calculator=(ratio, factor), max_dose=ceiling, **options)[0]
+        for name, ratio, factor, ceiling in rows.itertuples(index=False)
+    ]

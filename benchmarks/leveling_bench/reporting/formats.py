@@ -1,0 +1,71 @@
+"""Write views and tables in each format. Users' names are escaped here, and stay text."""
+
+import html
+import re
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich.cells import cell_len
+
+from leveling_bench.reporting.views import View
+
+LATEX_ESCAPES = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"},
+    **{"[": "{[}", "]": "{]}", "*": "{*}"},  # after \\, these would be read as its arguments
+}
+
+
+def one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def as_text(view: View) -> str:
+    """Cells are never wrapped or cut, as a shortened number misleads."""
+    rows = [[one_line(cell) for cell in row] for row in (view.columns, *view.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+
+    def pad(cell: str, column: int) -> str:
+        space = " " * (widths[column] - cell_len(cell))
+        return cell + space if column < view.text_columns else space + cell
+
+    lines = ["  ".join(pad(cell, i) for i, cell in enumerate(row)).rstrip() for row in rows]
+    return "\n".join([one_line(view.title), *lines, *textwrap.wrap(view.note, 100), ""])
+
+
+def as_latex(view: View) -> str:
+    def escape(text: str) -> str:
+        return "".join(LATEX_ESCAPES.get(character, character) for character in one_line(text))
+
+    header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (view.columns, *view.rows))
+    alignment = "l" * view.text_columns + "r" * (len(view.columns) - view.text_columns)
+    lines = [r"% Needs \usepackage{booktabs}", r"\begin{table*}", r"\centering\scriptsize"]
+    lines += [rf"\caption{{{escape(view.title)}. {escape(view.note)}}}"]
+    lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""])
+
+
+def as_html(view: View) -> str:
+    def row(tag: str, cells: list[str]) -> str:
+        styles = [' class="text"' * (i < view.text_columns) for i in range(len(cells))]
+        pairs = zip(styles, map(html.escape, cells), strict=True)
+        return "<tr>" + "".join(f"<{tag}{style}>{cell}</{tag}>" for style, cell in pairs) + "</tr>"
+
+    body = "\n".join([row("th", view.columns), *(row("td", cells) for cells in view.rows)])
+    return (
+        f'<div class="wide"><table>{body}</table></div><p class="note">{html.escape(view.note)}</p>'
+    )
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    def as_data(cell: Any) -> Any:
+        """A spreadsheet would run text that starts like a formula."""
+        is_risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if is_risky else cell
+
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    table.assign(**{name: texts[name].map(as_data) for name in texts}).to_csv(path, index=False)

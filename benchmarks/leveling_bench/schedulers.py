@@ -1,0 +1,87 @@
+"""Where jobs run: in this process, in local workers, or on a Dask cluster.
+
+Each scheduler holds only a few jobs at a time and yields runs as they finish.
+"""
+
+import itertools
+from collections.abc import Generator, Iterator
+
+from leveling_bench.jobs import FAILED, Job, Run, execute, without_rounds
+from leveling_gym._checks import import_extra
+
+Finished = Generator[tuple[Job, Run], None, None]
+CONNECT_SECONDS = 10
+
+
+def _tagged(number: int, job: Job) -> tuple[int, Run]:
+    return number, execute(job)
+
+
+def in_process(jobs: Iterator[Job]) -> Finished:
+    for job in jobs:
+        yield job, execute(job)
+
+
+def in_workers(jobs: Iterator[Job], workers: int) -> Finished:
+    from joblib import Parallel, delayed
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    under_way: dict[int, Job] = {}
+
+    def calls() -> Iterator[object]:
+        for number, job in enumerate(jobs):
+            under_way[number] = job
+            yield delayed(_tagged)(number, job)
+
+    while True:
+        try:
+            for number, run in Parallel(workers, return_as="generator_unordered", batch_size=1)(
+                calls()
+            ):
+                yield under_way.pop(number), run
+            return
+        except TerminatedWorkerError:
+            # One death ends the whole pool. Run its jobs one by one, so only the culprit fails.
+            for number, job in list(under_way.items()):
+                del under_way[number]
+                try:
+                    yield job, Parallel(2)([delayed(execute)(job)])[0]
+                except TerminatedWorkerError as error:
+                    yield job, without_rounds(job, FAILED, f"{error}\nThe run killed its worker.")
+
+
+def on_cluster(jobs: Iterator[Job], address: str) -> Finished:
+    distributed = import_extra("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"No Dask scheduler answers at {address!r}. Start one with `dask scheduler`, or leave "
+            "out --scheduler to use local workers."
+        ) from error
+    with client:
+        under_way: dict[object, Job] = {}
+        finished = distributed.as_completed(loop=client.loop)
+
+        def top_up() -> None:
+            room = 2 * max(sum(client.nthreads().values()), 1) - len(under_way)
+            for job in itertools.islice(jobs, max(room, 0)):
+                future = client.submit(execute, job, pure=False)
+                under_way[future] = job
+                finished.add(future)
+
+        top_up()
+        for future in finished:
+            job = under_way.pop(future)
+            try:
+                run = future.result()
+            except distributed.KilledWorker as error:
+                run = without_rounds(job, FAILED, f"{error}\nThe run killed its workers.")
+            except Exception as error:
+                raise ValueError(
+                    f"The cluster could not run a job ({error!r}). Check that the scheduler is up and "
+                    "has leveling-gym, as its workers must. The same command resumes."
+                ) from error
+            future.release()
+            yield job, run
+            top_up()

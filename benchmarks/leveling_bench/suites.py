@@ -1,0 +1,86 @@
+"""Named, versioned lists of settings. A released suite never changes: a change takes a new version."""
+
+import dataclasses
+from typing import Any
+
+from leveling_bench.specs import Setting
+from leveling_gym._checks import one_of
+from leveling_gym.diabetes import patient_names
+
+
+@dataclasses.dataclass(frozen=True)
+class Suite:
+    description: str
+    seeds: int
+    settings: tuple[Setting, ...]
+
+
+def synthetic(kind: str, name: str, tag: str, horizon: int = 1000, **options: Any) -> Setting:
+    return Setting(f"{kind}Leveling-v0", {"horizon": horizon, **options}, name, (tag,))
+
+
+def patients(family: str, names: list[str] | None = None, **options: Any) -> tuple[Setting, ...]:
+    return tuple(
+        Setting(
+            "BolusLeveling-v0", {"patient": name, **options}, f"{family}/{name}", (family,), family
+        )
+        for name in names or patient_names()
+    )
+
+
+SUITES = {
+    "quick-v0": Suite(
+        "A first look, in under a minute",
+        seeds=3,
+        settings=(
+            synthetic("Linear", "quick-linear", "basic", 300),
+            synthetic("Nonlinear", "quick-nonlinear", "nonlinearity", 300),
+            *patients(
+                "quick-patients",
+                ["adolescent#001", "adult#001", "child#001"],
+                horizon=150,
+                follow_up=300,
+            ),
+        ),
+    ),
+    "paper-v0": Suite(
+        "The paper's 30 patients, on the 2021 physiology",
+        seeds=1,
+        settings=patients("paper", physiology="2021"),
+    ),
+    "core-v0": Suite(
+        "The benchmark: one setting for each difficulty, and the 30 patients",
+        seeds=5,
+        settings=(
+            synthetic("Linear", "linear", "basic"),
+            synthetic("Linear", "noisy", "noise", noise=0.4),
+            synthetic("Linear", "ten-contexts", "dimension", context_dim=10),
+            synthetic("Linear", "three-actions", "dimension", action_dim=3),
+            synthetic("Linear", "narrow", "narrow-band", safe_bounds=(1.75, 2.25)),
+            synthetic("Linear", "poor-seeds", "poor-seeds", seed_offset=0.95, seed_width=0.0),
+            synthetic("Nonlinear", "nonlinear", "nonlinearity"),
+            synthetic("Drifting", "drifting", "drift"),
+            synthetic("Tracking", "tracking", "tracking"),
+            *patients("patients", follow_up=300),
+        ),
+    ),
+    "meals-v0": Suite(
+        "The 30 patients on both physiologies, and under five kinds of stress",
+        seeds=10,
+        settings=(
+            *patients("current"),
+            *patients("2021", physiology="2021"),
+            *patients("new-meals", meals=None),
+            *patients("double-noise", noise=10.0),
+            *patients("carb-error", carb_error=0.1),
+            *patients("sensitivity", sensitivity_variation=0.1),
+            *patients("stock-calculator", calculator="stock"),
+        ),
+    ),
+}
+# A name with no version keeps its meaning, so that a stored command gives the same benchmark.
+ALIASES = {name.removesuffix("-v0"): name for name in SUITES if name.endswith("-v0")}
+
+
+def get_suite(name: str) -> Suite:
+    return SUITES[ALIASES.get(one_of("suite", name, [*ALIASES, *SUITES]), name)]
