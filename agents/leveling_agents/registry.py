@@ -4,10 +4,13 @@ import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from leveling_agents.escada import Escada, Taco
+from leveling_agents.greedy import Greedy, Optimistic, SalePlus
 from leveling_agents.protocol import Agent
 from leveling_agents.sale_lts import LeLTS, SaleLTS
 from leveling_agents.sb3 import PPO, SAC, TD3
 from leveling_agents.simple import RandomAgent, SeedAgent
+from leveling_agents.titrate import Titrate
 from leveling_gym import Problem
 from leveling_gym._checks import one_of, unknown
 
@@ -16,6 +19,12 @@ AGENTS: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
     "sale-lts": SaleLTS,
     "le-lts": LeLTS,
+    "greedy": Greedy,
+    "optimistic": Optimistic,
+    "sale-plus": SalePlus,
+    "titrate": Titrate,
+    "escada": Escada,
+    "taco": Taco,
     "ppo": PPO,
     "sac": SAC,
     "td3": TD3,
