@@ -40,7 +40,7 @@ class Problem:
         problem = getattr(getattr(env, "unwrapped", None), "problem", None)
         if not isinstance(problem, Problem):
             raise TypeError(
-                f'Problem.of needs a LevelingEnv such as gym.make("LinearLeveling-v0"), not {env!r}.'
+                f'Problem.of needs a LevelingEnv, as from gym.make("LinearLeveling-v0"), not {env}.'
             )
         return problem
 

@@ -11,7 +11,7 @@ MOST_POINTS = 10_000  # the factor then takes 800 MB
 
 
 class GaussianProcess:
-    """Zero mean, and the kernel amplitude² Matérn-5/2(‖x - x'‖ / length_scale) + linear² (1 + x·x').
+    """Zero mean, with kernel amplitude² Matérn-5/2(‖x - x'‖ / length_scale) + linear² (1 + x·x').
 
     It keeps the inverse W of the Cholesky factor of K + noise² I. A new point adds a row to W in
     O(n²), where a refit would take O(n³).

@@ -23,7 +23,7 @@ class Line(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """The model in one context. For x = (context, a), ‖x‖²_{V⁻¹} = floor² + ‖shift + a stretch‖²."""
+    """One context's model. For x = (context, a), ‖x‖²_{V⁻¹} = floor² + ‖shift + a stretch‖²."""
 
     mean: Line
     floor: float
@@ -31,7 +31,7 @@ class Forecast(NamedTuple):
     stretch: Floats
 
     def spread(self, action: Point) -> float:
-        """‖x‖_{V⁻¹}, which the radius multiplies to give the half width of a confidence interval."""
+        """‖x‖_{V⁻¹}, which times the radius is the half width of a confidence interval."""
         return math.hypot(self.floor, *(self.shift + np.dot(action, self.stretch)))
 
 

@@ -17,7 +17,7 @@ class SaleLTS(LinearAgent):
 
     The paper's z is `context`, K is `target`, θ̂ is `estimate`, β is `radius`, and θ̃ is
     `sample_parameter()`. `perturbation_variance` is the variance of each coordinate of η. The other
-    options are LinearAgent's. Of several best actions it plays the nearest to the seed box's centre.
+    options are LinearAgent's. Ties go to the action nearest the seed box's centre.
     """
 
     def __init__(

@@ -16,7 +16,7 @@ from leveling_agents.protocol import Reader, as_action
 from leveling_gym import Problem
 from leveling_gym._checks import import_extra, number, whole_number
 from leveling_gym.problem import Observation
-from leveling_gym.wrappers import Scaling
+from leveling_gym.wrappers.scaling import Scaling
 
 DONE = np.ones(1, bool)  # every round is a whole episode, as in any bandit
 

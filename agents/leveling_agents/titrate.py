@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveling_agents.protocol import NotApplicable, Point, Reader, Round, as_action
+from leveling_agents.protocol import NotApplicable, Point, Reader, as_action
 from leveling_agents.ridge import Ridge
 from leveling_gym import Problem
 from leveling_gym._checks import Floats, number
@@ -61,7 +61,7 @@ class Titrate:
         self._pairs = np.triu_indices(dim := problem.context_dim, 1)
         self._prior = np.repeat(PRIOR, [1, dim, len(self._pairs[0]), dim, dim], axis=1)
         self._typical = self._direction * np.array([0, *TYPICAL_RESPONSE])
-        # Features are scaled by the prior and readings by their noise, so ridge gives the posterior.
+        # With features scaled by the prior and readings by their noise, ridge is the posterior.
         self.model = Ridge(self._prior.size, 1.0, forgetting)
         self._level: float | None = None  # the outcome that the prior expects of the seed
         self._surprise = 1.0  # the recent mean of squared errors, in predicted variances

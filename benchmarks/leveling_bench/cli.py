@@ -1,6 +1,7 @@
 """The command line. Each command calls one public function and prints what it returns."""
 
 import io
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -69,8 +70,8 @@ def run(
     baselines: Annotated[
         str | None,
         Option(
-            help="Built-in agents to add: none, reference (seed and oracle; the default with --env), "
-            "standard (all but Stable-Baselines3's; the default with --suite) or all."
+            help="Built-in agents to add: none, reference (seed and oracle; the default with "
+            "--env), standard (all but Stable-Baselines3's; the default with --suite) or all."
         ),
     ] = None,
     workers: Annotated[
@@ -128,9 +129,8 @@ def clinician(
     else:
         log, sheet = bench.write_class_sheets(out, physiology=physiology, seed=seed)
         print(f"Wrote simulated meals to {log} and {sheet}. Fill in the dose column, then run")
-        print(
-            f"leveling-gym clinician --train {log} --test {sheet} --physiology {physiology} --out {out}"
-        )
+        words = ["--train", log, "--test", sheet, "--physiology", physiology, "--out", out]
+        print("leveling-gym clinician", shlex.join(map(str, words)))
 
 
 @app.command()

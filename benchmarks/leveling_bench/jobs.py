@@ -95,7 +95,7 @@ def execute(job: Job) -> Run:
 
 
 def drives_env(factory: Callable[..., Any]) -> bool:
-    """A function drives the environment itself, unless it takes `problem` and so builds an agent."""
+    """A function drives the environment, unless it takes `problem` and so builds an agent."""
     if inspect.isclass(getattr(factory, "func", factory)):
         return False
     return next(iter(inspect.signature(factory).parameters), None) != "problem"

@@ -17,7 +17,7 @@ LOG_COLUMNS = ("patient", "carbs", "fasting", "dose", "minutes", "glucose")
 
 
 def read_log(source: Sheet) -> pd.DataFrame:
-    """A log of meals from a CSV or .xlsx file, or a DataFrame, checked and indexed by its row numbers.
+    """A checked log of meals from CSV, .xlsx or a DataFrame, indexed by its row numbers.
 
     The columns are patient, carbs, fasting, dose, minutes and glucose. What is wrong or ambiguous
     raises ValueError with its row and column. The limits are 20 MB and 100,000 rows.
@@ -56,8 +56,9 @@ def _meals_of(patient: str, log: Sheet, inputs: list[str], other_minutes: str) -
         others = rows.minutes[rows.minutes != READING_TIME]
         if len(others) and other_minutes == "refuse":
             raise ValueError(
-                f"{name_of(log)}: Row {others.index[0]}, column minutes: read at {others.iloc[0]:g}, and "
-                f'this environment reads at {READING_TIME}. Pass other_minutes="skip" or "use".'
+                f"{name_of(log)}: Row {others.index[0]}, column minutes: read at "
+                f"{others.iloc[0]:g}, and this environment reads at {READING_TIME}. Pass "
+                'other_minutes="skip" or "use".'
             )
         rows = rows[rows.minutes == READING_TIME]
     return rows.rename(columns={"glucose": "outcome"})

@@ -148,7 +148,7 @@ def resolve_agent(spec: AgentSpec, problems: Sequence[Problem]) -> Part:
 
 
 def _env_code(env: Any) -> tuple[Code, str, dict[str, Any]]:
-    """The code that builds an environment, its id, and the arguments that it was registered with."""
+    """The code that builds an environment, its id, and its registered arguments."""
     if not isinstance(env, str):
         return user_code.from_object(env), default_name(env, {}), {}
     place, _, name = env.rpartition(":")

@@ -41,10 +41,10 @@ def run(
     """Run each agent on each environment, and store the runs in `out`. Then see `report`.
 
     `envs` and `agents` hold what --env and --agent take, or classes, functions, Settings and
-    AgentSpecs. `seeds` is a count or the seeds themselves. `baselines` adds built-in agents: "none",
-    "reference" (seed and oracle), "standard" (all but Stable-Baselines3's) or "all". The default is
-    "standard" for a suite and otherwise "reference". `workers` defaults to one for each core.
-    `scheduler` is the address of a Dask scheduler.
+    AgentSpecs. `seeds` is a count or the seeds themselves. `baselines` adds built-in agents:
+    "none", "reference" (seed and oracle), "standard" (all but Stable-Baselines3's) or "all". The
+    default is "standard" for a suite and otherwise "reference". `workers` defaults to one for each
+    core. `scheduler` is the address of a Dask scheduler.
     """
     plan = make_plan(envs, agents, suite, seeds, baselines)
     return run_plan(plan, out, workers, scheduler, progress)
@@ -65,8 +65,8 @@ def run_plan(
     for agent in plan.agents:
         if store.has_other_version(out, agent):
             console.print(
-                f"{out} also holds {agent.config['name']} with other code or options. Those runs are "
-                "kept and not reused. Reports number the versions, oldest first."
+                f"{out} also holds {agent.config['name']} with other code or options. Those runs "
+                "are kept and not reused. Reports number the versions, oldest first."
             )
 
     reused = sum(store.is_done(out, job) for job in plan)

@@ -79,8 +79,8 @@ def on_cluster(jobs: Iterator[Job], address: str) -> Finished:
                 run = without_rounds(job, FAILED, f"{error}\nThe run killed its workers.")
             except Exception as error:
                 raise ValueError(
-                    f"The cluster could not run a job ({error!r}). Check that the scheduler is up and "
-                    "has leveling-gym, as its workers must. The same command resumes."
+                    f"The cluster could not run a job ({error!r}). Check that the scheduler is up "
+                    "and has leveling-gym, as its workers must. The same command resumes."
                 ) from error
             future.release()
             yield job, run

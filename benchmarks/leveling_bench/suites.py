@@ -1,4 +1,4 @@
-"""Named, versioned lists of settings. A released suite never changes: a change takes a new version."""
+"""Named, versioned lists of settings. A change to a released suite takes a new version."""
 
 import dataclasses
 from typing import Any

@@ -53,8 +53,8 @@ def play(env: Any, *, rounds: int = 10, seed: int = 0) -> pd.DataFrame:
     scores = pd.DataFrame(totals, columns=scores.columns)
     scores = scores.sort_values(["violations", "regret"], ignore_index=True)
     rows = [[row.agent, str(row.violations), figure(row.regret)] for row in scores.itertuples()]
-    title = f"After {recorder.rounds} round{'s' * (recorder.rounds > 1)}, with the same contexts and noise"
-    note = "Regret is the total distance from the target, without the noise. The oracle knows the truth."
+    title = f"After round {recorder.rounds}, with the same contexts and noise for all"
+    note = "Regret is the total noise-free distance from the target. The oracle knows the truth."
     print(as_text(View(title, ["Agent", "Violations", "Regret"], rows, note)))
     return scores
 
@@ -84,7 +84,8 @@ def _ask(problem: Problem, obs: Observation) -> np.ndarray | None:
     seed = (obs["seed_low"].astype(float) + obs["seed_high"]) / 2
     low, high, size = problem.action_space.low, problem.action_space.high, problem.action_dim
     limits = ", ".join(f"{a:g} to {b:g}" for a, b in zip(low, high, strict=True))
-    prompt = f"  Your {', '.join(problem.action_names)} ({limits}) [seed {' '.join(f'{a:.3g}' for a in seed)}]: "
+    suggestion = " ".join(f"{a:.3g}" for a in seed)
+    prompt = f"  Your {', '.join(problem.action_names)} ({limits}) [seed {suggestion}]: "
     while True:
         try:
             answer = input(prompt).strip().lower()

@@ -127,7 +127,7 @@ class BolusLevelingEnv(LevelingEnv):
         return dose, dose
 
     def _slope_bound(self, carbs: float, fasting: float) -> float:
-        """The response is steepest after the largest meal. A quarter more covers the grid's error."""
+        """The largest meal's response is steepest. A quarter more covers the grid's error."""
         doses = self.max_dose * np.linspace(0, 1, 32) ** 2
         glucose = postprandial_glucose(
             self.patient, carbs, fasting, doses, physiology=self.physiology

@@ -181,7 +181,7 @@ class LinearLevelingEnv(LevelingEnv):
         return 1.0
 
     def _distance_for(self, effect: Floats, total_slope: Floats) -> Floats:
-        """How far along the signs of the slopes an action must go to add `effect` to the outcome."""
+        """How far an action must go along the slopes' signs to add `effect` to the outcome."""
         return effect / total_slope
 
 

@@ -1,5 +1,6 @@
 """The paper's last experiment: learn from 20 logged meals, then dose 20 unseen ones."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -115,7 +116,7 @@ def clinician(
 
 
 def write_class_sheets(out: Folder, *, physiology: str = "2021", seed: int = 0) -> list[Path]:
-    """Write simulated logs.csv and a blank dose_sheet.csv. A file that differs is never replaced."""
+    """Write simulated logs.csv and a blank dose_sheet.csv. It never replaces a changed file."""
     log, meals = simulated_inputs(PATIENTS, physiology, seed)
     blank = meals[["patient", "carbs", "fasting"]].assign(dose="")
     texts = {
@@ -144,6 +145,10 @@ def simulated_inputs(
         contexts = 5 * rng.integers(
             LOWEST_CONTEXT // 5, HIGHEST_CONTEXT // 5 + 1, (2, MEALS_EACH, 3)
         )
+        carbs = 5 * np.round(
+            rng.lognormal(np.log(60), 0.55, (2, MEALS_EACH)) / 5
+        )  # most are moderate
+        contexts[..., 0] = carbs.clip(LOWEST_CONTEXT[0], HIGHEST_CONTEXT[0])
         log, meals = (pd.DataFrame(part, columns=CONTEXT).assign(patient=name) for part in contexts)
         stock = ClinicEnv(name, physiology).calculator.dose(log.carbs, log.fasting, MAX_DOSE)
         log["dose"] = np.minimum(stock * rng.lognormal(0, 0.2, MEALS_EACH), MAX_DOSE).round(1)
@@ -156,12 +161,10 @@ def simulated_inputs(
 def _read_inputs(
     out: Folder, train: Sheet | None, test: Sheet | None, physiology: str, seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    outputs = [Path(out, name).resolve() for name in OUTPUTS]
     for source in (train, test):
-        if source is not None and not isinstance(source, pd.DataFrame):
-            if Path(source).resolve() in [Path(out, name).resolve() for name in OUTPUTS]:
-                raise ValueError(
-                    f"The results would replace {source}. Rename it, or choose another --out."
-                )
+        if isinstance(source, str | os.PathLike) and Path(source).resolve() in outputs:
+            raise ValueError(f"The results would replace {source}. Rename it, or change --out.")
     if Path(out, "runs").is_dir():
         raise ValueError(
             f"{out} holds a benchmark, whose summary.csv would be lost. Choose another --out."
@@ -179,8 +182,8 @@ def _read_inputs(
     log, meals = simulated[0] if log is None else log, simulated[1] if meals is None else meals
     if len(strangers := meals.patient[~meals.patient.isin(log.patient)]):
         raise ValueError(
-            f"{test if isinstance(test, str | Path) else 'test'}: Row {strangers.index[0]}, column patient: the log has no "
-            f"meal of {strangers.iloc[0]}. Add some, or remove this patient."
+            f"Row {strangers.index[0]}, column patient, of the test meals: the log has no meal of "
+            f"{strangers.iloc[0]}. Add some, or remove this patient."
         )
     return log, meals if "minutes" in meals else meals.assign(minutes=protocol.READING_TIME)
 

@@ -79,7 +79,7 @@ def paper(
     figures.doses_for_one_meal(by_agent["SALE-LTS"], meal_count, physiology, folder)
     return Reproduction(
         table,
-        f"Physiology: {physiology}. A dose that is on target at 150 minutes often goes below 70 later.",
+        f"Physiology: {physiology}. Glucose on target at 150 minutes often goes below 70 later.",
     )
 
 

@@ -43,9 +43,8 @@ def build(tables: Tables, images: dict[str, Path]) -> str:
         parts.append(_folded(title, f"<pre>{escape(row.message)}</pre>"))
     for caption, path in images.items():
         source = f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
-        parts.append(
-            f'<figure><img alt="{caption}" src="{source}"><figcaption>{caption}</figcaption></figure>'
-        )
+        image = f'<img alt="{caption}" src="{source}">'
+        parts.append(f"<figure>{image}<figcaption>{caption}</figcaption></figure>")
     parts += map(_section, [*views.tags(tables), *views.glucose(tables)])
     for title, group in [
         ("Each setting", views.families(tables)),

@@ -23,7 +23,10 @@ SETTINGS: Any = {
     "text.usetex": False,
 }
 FIXED_COLOURS = {"seed": "#777777", "oracle": "#000000", "sale-lts": "#0072b2", "le-lts": "#d55e00"}
-COLOURS = "#009e73 #cc79a7 #e69f00 #56b4e9 #882255 #999933 #332288 #44aa99 #aa4499 #8c564b #ee3377 #117733"
+COLOURS = (
+    "#009e73 #cc79a7 #e69f00 #56b4e9 #882255 #999933 "
+    "#332288 #44ddcc #aa44ee #8c564b #ee3377 #77cc33"
+)
 MARKERS = "osD^vP<X>*hp"
 
 

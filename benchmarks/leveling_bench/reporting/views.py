@@ -116,8 +116,8 @@ def glucose(tables: Tables) -> list[View]:
         "Late below 70",
     ]
     note = (
-        "Noise-free, in mg/dL, 150 minutes after the meal. Late: the share of meals that go below 70 "
-        "at any time in the follow-up. Virtual patients: never dosing advice."
+        "Noise-free, in mg/dL, 150 minutes after the meal. Late: the share of meals that go below "
+        "70 at any time in the follow-up. Virtual patients: never dosing advice."
     )
 
     def cells(row: Any) -> list[str]:

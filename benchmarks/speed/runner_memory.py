@@ -1,0 +1,22 @@
+"""The runner's peak memory on `core` and on ten times its runs. Run it with `make memory`."""
+
+import tempfile
+
+from workloads import python_output
+
+# With one worker, the measured process also executes the runs.
+SCRIPT = """
+import resource, sys, leveling_bench
+counts = leveling_bench.run(
+    suite="core", agents="sale-lts", baselines="none", seeds={seeds}, workers={workers}, out={out!r}
+)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(f"| {workers} | {{counts.executed:,}} | {{peak / 1e6:.0f}} MB |")
+"""
+
+if __name__ == "__main__":
+    print("| Workers | Runs | Peak resident memory of the runner |\n| --- | --- | --- |")
+    for workers in (1, 2):
+        for seeds in (5, 50):
+            with tempfile.TemporaryDirectory() as out:
+                print(python_output(SCRIPT.format(seeds=seeds, workers=workers, out=out)), end="")
