@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Hashable
+from operator import gt, lt
 from typing import Any
 
 import gymnasium as gym
@@ -75,7 +76,7 @@ class LevelingEnv(gym.Env[Observation, np.ndarray]):
 
         lowest, highest = self._band_range()
         self.action_space: spaces.Box = actions
-        self.observation_space = observation_space(contexts, actions, lowest, highest)
+        self.observation_space: Any = observation_space(contexts, actions, lowest, highest)
         sizes = extents(contexts, actions)
         defaults: dict[str, Any] = {
             "feature_bound": math.hypot(*sizes),
@@ -91,7 +92,7 @@ class LevelingEnv(gym.Env[Observation, np.ndarray]):
             **defaults | facts,
         )
         self._layout = Layout(contexts.shape[0], actions.shape[0])
-        self._limits = list(zip(actions.low.tolist(), actions.high.tolist(), strict=True))
+        self._low, self._high = actions.low.tolist(), actions.high.tolist()
         self._round: int | None = None
         self._history: deque[rendering.Mark] = deque(maxlen=rendering.ROUNDS_SHOWN)
 
@@ -110,7 +111,7 @@ class LevelingEnv(gym.Env[Observation, np.ndarray]):
     def expected_outcomes(self, actions: ArrayLike) -> Floats:
         """The noise-free outcome of each row of actions this round. For oracles, not for agents."""
         row = self._row_in_play()
-        rows = floats("actions", actions).reshape(-1, len(self._limits))
+        rows = floats("actions", actions).reshape(-1, len(self._low))
         rows = np.clip(rows, self.action_space.low, self.action_space.high)
         return self._respond(self._hidden[row : row + 1].repeat(len(rows), axis=0), rows)[0]
 
@@ -126,16 +127,17 @@ class LevelingEnv(gym.Env[Observation, np.ndarray]):
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         row = self._row_in_play()
         assert self._round is not None
-        asked = vector("action", action, len(self._limits))
-        played = [
-            min(max(a, low), high) for a, (low, high) in zip(asked, self._limits, strict=True)
-        ]
+        asked = vector("action", action, len(self._low))
+        clipped = any(map(lt, asked, self._low)) or any(map(gt, asked, self._high))
+        played = list(map(min, map(max, asked, self._low), self._high)) if clipped else asked
         outcomes, extras = self._respond(self._hidden[row : row + 1], np.array([played]))
         expected = outcomes.item()
-        outcome = max(expected + self._errors.item(row), self._lowest_outcome)
+        outcome = expected + self._errors.item(row)
+        if outcome < self._lowest_outcome:
+            outcome = self._lowest_outcome
         target, lower, upper = self._shown[row, :3].tolist()
         reward, info = score(outcome, expected, target, lower, upper, self._regret)
-        info["clipped"] = played != asked
+        info["clipped"] = clipped
         for key, values in extras.items():
             info[key] = values.item()
 
@@ -186,7 +188,7 @@ class LevelingEnv(gym.Env[Observation, np.ndarray]):
         if (contexts < space.low).any() or (contexts > space.high).any():
             raise ValueError(f"sample_context left {space}. Widen context_space or clip.")
         corners = [
-            [vector("Each corner from seed_box", c, len(self._limits)) for c in self.seed_box(z)]
+            [vector("Each corner from seed_box", c, len(self._low)) for c in self.seed_box(z)]
             for z in contexts.copy()
         ]
         low, high = as_observed(corners).swapaxes(0, 1)

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 Observation = dict[str, np.ndarray]
+KEYS = ("context", "target", "safe_bounds", "seed_low", "seed_high")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

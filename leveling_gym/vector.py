@@ -157,7 +157,8 @@ class LevelingVectorEnv(VectorEnv):
     def _play(self, asked: Floats, playing: np.ndarray) -> tuple[Floats, Info]:
         shown, hidden, errors = map(self._current, self._blocks)
         played = np.minimum(np.maximum(asked, self._low), self._high)
-        expected, extras, extra_masks = np.zeros(self.num_envs), {}, {}
+        expected = np.zeros(self.num_envs)
+        extras: Info = {}
         for group in self._groups:
             lanes = group[playing[group]]
             if len(lanes):
@@ -165,7 +166,7 @@ class LevelingVectorEnv(VectorEnv):
                 expected[rows], more = self._envs[lanes[0]]._respond(hidden[rows], played[rows])
                 for key, values in more.items():
                     extras.setdefault(key, np.zeros(self.num_envs))[rows] = values
-                    extra_masks.setdefault(f"_{key}", np.zeros(self.num_envs, bool))[rows] = True
+                    extras.setdefault(f"_{key}", np.zeros(self.num_envs, bool))[rows] = True
         outcomes = np.maximum(expected + errors, self._lowest_outcome)
         band = shown[:, :3].T.astype(float)
         rewards, info = score(outcomes, expected, band[0], band[1], band[2], self._regrets)
@@ -177,7 +178,7 @@ class LevelingVectorEnv(VectorEnv):
                     self._rounds[lane] + 1, outcomes[lane], expected[lane], *band[:, lane]
                 )
             )
-        info |= {f"_{key}": playing.copy() for key in info} | extras | extra_masks
+        info |= {f"_{key}": playing.copy() for key in info} | extras
         return rewards, info if playing.all() else _masked(info, playing)
 
     def _final_entries(self, info: Info, ended: np.ndarray) -> Info:

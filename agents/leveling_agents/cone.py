@@ -54,7 +54,8 @@ class ConeRegion:
     @functools.cached_property
     def constraints(self) -> tuple[Floats, Floats]:
         """A and b such that b - A a lies in the box's orthant and in a cone for each bound."""
-        mean, floor, shift, stretch = self.forecast
+        mean, floor, shift = self.forecast.mean, self.forecast.floor, self.forecast.shift
+        stretch = self.forecast.stretch
         identity, slope = np.eye(len(shift)), np.array([mean.slope]) / self.half_width
         scale, off_middle = (
             self.radius / self.half_width,

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from leveling_gym._checks import Floats, number
 
@@ -32,6 +31,8 @@ class GaussianProcess:
         return len(self._points)
 
     def kernel(self, left: Floats, right: Floats) -> Floats:
+        from scipy.spatial.distance import cdist  # slow to import, and only needed here
+
         r = cdist(left, right) * (math.sqrt(5) / self.length_scale)
         matern = (1 + r + r * r / 3) * np.exp(-r)
         return self.amplitude**2 * matern + self.linear**2 * (1 + left @ right.T)

@@ -5,6 +5,7 @@ from typing import Any
 from leveling_agents.linear import LinearAgent
 from leveling_agents.protocol import Point, Round
 from leveling_agents.regions import closest_to_target
+from leveling_agents.ridge import Line
 from leveling_gym import Problem
 
 
@@ -12,7 +13,7 @@ class Greedy(LinearAgent):
     """Plays the safe action whose ridge estimate is nearest the target."""
 
     def _choose(self, now: Round) -> Point:
-        mean = self.model.forecast(now.context).mean
+        mean = Line.of(self.model.estimate, now.context)
         return closest_to_target(self._allowed(now), mean, now.target, now.seed_centre)
 
 

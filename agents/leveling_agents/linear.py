@@ -56,25 +56,32 @@ class LinearAgent:
         )
         self.radius = self._radius(self.model)
         """β, as the next round will use it."""
-        self.played_seed = False
-        """Whether the last action came from the seed box."""
+        self._last: tuple[Round, Point] | None = None
+
+    @property
+    def played_seed(self) -> bool:
+        """Whether the last action lay in the seed box."""
+        if self._last is None:
+            return False
+        now, action = self._last
+        return Box(now.seed_low, now.seed_high).nearest(action) == action
 
     @property
     def estimate(self) -> Floats:
         """θ̂, context first."""
-        return self.model.estimate
+        return self.model.estimate.copy()
 
     def safe_interval(self, obs: Observation) -> tuple[float, float] | None:
         """The proxy safe set without the seed box, or None if empty. For one action dimension."""
         if self._read.action_dim > 1:
             raise ValueError("The safe set is an interval only for actions of one dimension.")
-        region = self._proxy_safe_set(self._read.round(obs))
+        region = proxy_safe_set(self.model, self.radius, self._read.round(obs), self._actions)
         return (region.low[0], region.high[0]) if isinstance(region, Box) else None
 
     def act(self, obs: Observation) -> np.ndarray:
         now = self._read.round(obs)
         action = self._choose(now)
-        self.played_seed = Box(now.seed_low, now.seed_high).nearest(action) == action
+        self._last = now, action
         return as_action(action)
 
     def update(self, obs: Observation, action: ArrayLike, outcome: float) -> None:
@@ -85,11 +92,8 @@ class LinearAgent:
     def _choose(self, now: Round) -> Point:
         raise NotImplementedError
 
-    def _proxy_safe_set(self, now: Round) -> Region | None:
-        forecast = self.model.forecast(now.context)
-        return proxy_safe_set(forecast, self.radius, now.lower, now.upper, self._actions)
-
     def _allowed(self, now: Round) -> list[Region]:
         """The seed box joined with the proxy safe set."""
-        seed_box, proxy = Box(now.seed_low, now.seed_high), self._proxy_safe_set(now)
+        seed_box = Box(now.seed_low, now.seed_high)
+        proxy = proxy_safe_set(self.model, self.radius, now, self._actions)
         return [seed_box] if proxy is None else [seed_box, proxy]

@@ -1,16 +1,21 @@
 """What an agent is, and the checked form of what it is given."""
 
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+import dataclasses
+from math import isfinite
+from operator import itemgetter
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from leveling_gym import Problem
 from leveling_gym._checks import vector
-from leveling_gym.problem import Observation
+from leveling_gym.problem import KEYS, Observation
 
 # Inside an agent, actions are lists of floats: at these sizes lists are faster than arrays.
 Point = list[float]
+
+_parts = itemgetter(*KEYS)
 
 
 @runtime_checkable
@@ -28,7 +33,8 @@ class NotApplicable(ValueError):
     """Raised by an agent's constructor when the problem does not meet its assumptions."""
 
 
-class Round(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Round:
     """One observation, in float64."""
 
     context: Point
@@ -40,7 +46,7 @@ class Round(NamedTuple):
 
     @property
     def seed_centre(self) -> Point:
-        return [(low + high) / 2 for low, high in zip(self.seed_low, self.seed_high, strict=True)]
+        return list(map(_midpoint, self.seed_low, self.seed_high))
 
 
 class Reader:
@@ -50,20 +56,21 @@ class Reader:
         if not isinstance(problem, Problem):
             raise TypeError(f"An agent takes leveling_gym.Problem.of(env), not {problem!r}.")
         self.context_dim, self.action_dim = problem.context_dim, problem.action_dim
+        self._sizes = (self.context_dim, 1, 2, self.action_dim, self.action_dim)
 
     def round(self, obs: Observation) -> Round:
-        try:
-            lower, upper = vector("safe_bounds", obs["safe_bounds"], 2)
-            return Round(
-                vector("context", obs["context"], self.context_dim),
-                vector("target", obs["target"], 1)[0],
-                lower,
-                upper,
-                vector("seed_low", obs["seed_low"], self.action_dim),
-                vector("seed_high", obs["seed_high"], self.action_dim),
-            )
+        try:  # one quick check of everything serves the usual case, an environment's own arrays
+            context, target, bounds, low, high = map(np.ndarray.tolist, _parts(obs))
+            sizes = len(context), len(target), len(bounds), len(low), len(high)
+            usual = sizes == self._sizes and isfinite(sum(context + target + bounds + low + high))
         except (KeyError, IndexError, TypeError):
-            raise _not_an_observation(obs) from None
+            usual = False
+        if not usual:
+            try:
+                context, target, bounds, low, high = map(vector, KEYS, _parts(obs), self._sizes)
+            except (KeyError, IndexError, TypeError):
+                raise _not_an_observation(obs) from None
+        return Round(context, target[0], bounds[0], bounds[1], low, high)
 
     def result(self, obs: Observation, action: Any, outcome: Any) -> tuple[Point, Point, float]:
         """The context, action and outcome of a finished round."""
@@ -71,13 +78,17 @@ class Reader:
             context = vector("context", obs["context"], self.context_dim)
         except (KeyError, IndexError, TypeError):
             raise _not_an_observation(obs) from None
-        if type(outcome) is not float or outcome - outcome:  # the difference is NaN unless finite
+        if type(outcome) is not float or not isfinite(outcome):
             (outcome,) = vector("outcome", outcome, 1)
         return context, vector("action", action, self.action_dim), outcome
 
 
 def as_action(point: ArrayLike) -> np.ndarray:
     return np.array(point, np.float32)
+
+
+def _midpoint(low: float, high: float) -> float:
+    return (low + high) / 2
 
 
 def _not_an_observation(obs: Any) -> ValueError:

@@ -32,9 +32,9 @@ class Radius:
         number("feature_bound (L)", self.feature_bound, 0, strict=True)
 
     def __call__(self, model: Ridge) -> float:
-        bias = math.sqrt(model.regularization) * self.parameter_bound
         if self.form == "paper":
             return self.a_priori(model.dim, model.regularization, model.count)
+        bias = math.sqrt(model.regularization) * self.parameter_bound
         scatter = self.noise * math.sqrt(model.information - 2 * math.log(self.delta))
         return scatter + bias if self.form == "determinant" else math.hypot(scatter, bias)
 

@@ -1,8 +1,9 @@
 """Convex sets of actions, and the choice of the action in them that is nearest a target."""
 
+import dataclasses
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -20,7 +21,8 @@ class Region(Protocol):
         """The Euclidean projection of `action`."""
 
 
-class Box(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Box:
     low: Point
     high: Point
 
@@ -30,15 +32,20 @@ class Box(NamedTuple):
     def level(self, line: Line, target: float, anchor: Point) -> Point:
         if len(anchor) == 1:
             ideal = (target - line.offset) / line.slope[0] if line.slope[0] else anchor[0]
-            return [min(max(ideal, self.low[0]), self.high[0])]
+            low, high = self.low[0], self.high[0]
+            return [low if ideal < low else high if ideal > high else ideal]
         # The answer is clip(anchor + t slope) for some t, and the line is piecewise linear in t.
         slope = np.array(line.slope)
         moving = np.abs(slope) > 1e-12 * np.abs(slope).max()
         if not moving.any():
             return self.nearest(anchor)
         direction = moving * slope / np.abs(slope).max()
-        knots = np.sort(np.subtract(self, anchor)[:, moving] / direction[moving], axis=None)
-        values = line.offset + np.clip(anchor + np.outer(knots, direction), *self) @ slope
+        knots = np.sort(
+            np.subtract([self.low, self.high], anchor)[:, moving] / direction[moving], axis=None
+        )
+        values = (
+            line.offset + np.clip(anchor + np.outer(knots, direction), self.low, self.high) @ slope
+        )
         return self.nearest((anchor + np.interp(target, values, knots) * direction).tolist())
 
 

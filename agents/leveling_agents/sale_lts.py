@@ -1,7 +1,6 @@
 """Algorithm 1 of "Safe Linear Leveling Bandits" (Demirel, Ozdemir and Tekin, 2021)."""
 
 import math
-from operator import mul
 from typing import Any
 
 from leveling_agents.linear import LinearAgent
@@ -33,14 +32,12 @@ class SaleLTS(LinearAgent):
 
     def sample_parameter(self) -> Floats:
         """θ̃ = θ̂ + β V^(-1/2) η (lines 8 and 9)."""
-        scaled_eta = self._rng.normal(0.0, self.radius * self._deviation, self.model.dim)
-        return self.model.perturbed(scaled_eta)
+        return self.model.sample(self._rng, self.radius * self._deviation)
 
     def _choose(self, now: Round) -> Point:
         if self.model.count == 0:
             return self._rng.uniform(now.seed_low, now.seed_high).tolist()  # line 2
-        theta = self.sample_parameter().tolist()
-        sampled = Line(sum(map(mul, now.context, theta)), theta[len(now.context) :])
+        sampled = Line.of(self.sample_parameter(), now.context)
         allowed = self._allowed(now)  # lines 10 to 13
         return closest_to_target(allowed, sampled, now.target, now.seed_centre)  # line 14
 

@@ -75,16 +75,16 @@ class OnlineSB3:
         """Stable-Baselines3 draws from the global generators, so lend it this agent's own."""
         import torch
 
-        numpy_bits = np.random.get_bit_generator()  # type: ignore[no-untyped-call]
+        numpy_bits = np.random.mtrand.get_bit_generator()
         torch_state, threads = torch.get_rng_state(), torch.get_num_threads()
-        np.random.set_bit_generator(self._rng.bit_generator)
+        np.random.mtrand.set_bit_generator(self._rng.bit_generator)
         torch.set_rng_state(self._torch_state)
         torch.set_num_threads(1)  # faster for small networks, and the same on every machine size
         try:
             yield
         finally:
             self._torch_state = torch.get_rng_state()
-            np.random.set_bit_generator(numpy_bits)
+            np.random.mtrand.set_bit_generator(numpy_bits)
             torch.set_rng_state(torch_state)
             torch.set_num_threads(threads)
 

@@ -74,8 +74,8 @@ class Titrate:
         terms, goal = self._terms(now.context), self._log(now.target)
         gap = goal - self._predict(terms, STEPS[:1])[0].item()
         toward = math.copysign(1, gap)  # the way that the outcome must go
-        limits = (_log_ratio(dose, seed) for dose in self._doses)
-        ratios = np.clip(toward * self._direction * STEPS, *limits)
+        least, most = (_log_ratio(dose, seed) for dose in self._doses)
+        ratios = np.clip(toward * self._direction * STEPS, least, most)
         mean, deviation = self._predict(terms, ratios)
 
         # The seed is safe and the response monotone, so only the bound ahead can be crossed.

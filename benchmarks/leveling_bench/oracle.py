@@ -38,10 +38,10 @@ def best_action(
         misses = truth(actions) - target
         crossings = np.flatnonzero(misses[:-1] * misses[1:] < 0)
         if crossings.size:
-            i = crossings[0]
+            i = int(crossings[0])
             start, end = actions[i], actions[i + 1]
             best = start + (end - start) * misses[i] / (misses[i] - misses[i + 1])
         else:
-            i = np.abs(misses).argmin()
+            i = int(np.abs(misses).argmin())
             start, best, end = actions[max(i - 1, 0)], actions[i], actions[min(i + 1, POINTS - 1)]
     return best

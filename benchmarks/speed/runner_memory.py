@@ -10,7 +10,8 @@ import resource, sys, leveling_bench
 counts = leveling_bench.run(
     suite="core", agents="sale-lts", baselines="none", seeds={seeds}, workers={workers}, out={out!r}
 )
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+unit = 1 if sys.platform == "darwin" else 1024
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 print(f"| {workers} | {{counts.executed:,}} | {{peak / 1e6:.0f}} MB |")
 """
 

@@ -4,23 +4,25 @@ Meals run side by side in lanes, so that the loops over lanes become SIMD instru
 tests/reference_model.py states the same model plainly, for SciPy.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
-import numba
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from leveling_gym._checks import Floats
+from leveling_gym._compile import cached, inlined
 from leveling_gym.diabetes.protocol import EATING_RATE
 
 LANES = 64
 
-# The rows of the workspace, each LANES long. APPEARANCE has one for each stage of RK4.
-SOLID, LIQUID, INTESTINE, EATEN, PLASMA, TISSUE, SENSED, CARBS, DOSE, VM0, APPEARANCE = range(
-    0, 11 * LANES, LANES
-)
-WORKSPACE = APPEARANCE + 4 * LANES
+# A workspace is one array of rows, each LANES long. Fixed offsets let the compiler see that rows
+# never overlap. The gut and glucose have three states each, held three times: at the step's start,
+# at RK4's trial point, and as the sum that becomes the next start. Two rows of inputs follow.
+START, TRIAL, SUM = 0, 3 * LANES, 6 * LANES
+INTAKE, PER_MEAL = DOSE, VM0 = 9 * LANES, 10 * LANES
+WORKSPACE = 11 * LANES
+PLASMA, SENSED = START, START + 2 * LANES
 
 Triple = tuple[float, float, float]
 
@@ -50,40 +52,30 @@ class Constants(NamedTuple):
 
 
 CONSTANT_COUNT = len(Constants._fields)
-# Fused multiply-add is the one liberty taken: reordering would let lanes differ from each other.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
-inlined = numba.njit(forceinline=True, **OPTIONS)
-
-
-def cached(function: Callable[..., None]) -> Callable[..., None]:
-    try:
-        return numba.njit(cache=True, **OPTIONS)(function)
-    except RuntimeError:  # no folder is writable, so compile in each process
-        return numba.njit(**OPTIONS)(function)
 
 
 @inlined
-def tanh_fraction(x: float) -> tuple[float, float]:
-    """tanh(x) as numerator and denominator, within 1e-9. libm's tanh would prevent SIMD."""
-    y = 0.25 * min(max(x, -12.0), 12.0)
+def tanh_of_four_times(y: float) -> tuple[float, float]:
+    """tanh(4y) as numerator and denominator, within 1e-9. libm's tanh would prevent SIMD."""
     y2 = y * y
     y4 = y2 * y2
-    # Lambert's continued fraction for tanh(x/4), then the doubling formula twice.
-    top = y * ((135135.0 + 17325.0 * y2) + y4 * (378.0 + y2))
+    # Lambert's continued fraction for tanh(y), then the doubling formula twice.
+    top = (135135.0 * y + 17325.0 * y * y2) + y4 * (378.0 * y + y * y2)
     bottom = (135135.0 + 62370.0 * y2) + y4 * (3150.0 + 28.0 * y2)
     top, bottom = (top + top) * bottom, top * top + bottom * bottom
-    return (top + top) * bottom, top * top + bottom * bottom
+    top, bottom = (top + top) * bottom, top * top + bottom * bottom
+    return top if y2 < 9 else math.copysign(1.0, y), bottom if y2 < 9 else 1.0
 
 
 @inlined
 def gut_rates(p: Constants, gut: Triple, intake: float, per_meal: float) -> Triple:
     """States in mg. `intake` is in mg/min, and `per_meal` is 1 over the meal eaten so far."""
     solid, liquid, intestine = gut
-    left = (solid + liquid) * per_meal
-    top_b, bottom_b = tanh_fraction((left - p.b) * (2.5 / (1 - p.b)))
-    top_d, bottom_d = tanh_fraction((left - p.d) * (2.5 / p.d))
+    stomach, slowing, recovery = solid + liquid, 2.5 / 4 / (1 - p.b), 2.5 / 4 / p.d
+    top_b, bottom_b = tanh_of_four_times(stomach * (per_meal * slowing) - p.b * slowing)
+    top_d, bottom_d = tanh_of_four_times(stomach * (per_meal * recovery) - p.d * recovery)
     dip = (top_b * bottom_d - top_d * bottom_b) / (bottom_b * bottom_d)
-    emptied = (p.kmax + 0.5 * (p.kmax - p.kmin) * dip) * liquid
+    emptied = p.kmax * liquid + (0.5 * (p.kmax - p.kmin) * liquid) * dip
     return intake - p.kmax * solid, p.kmax * solid - emptied, emptied - p.kabs * intestine
 
 
@@ -103,119 +95,123 @@ def glucose_rates(
 
 
 @inlined
-def ahead(x: Triple, rates: Triple, step: float) -> Triple:
-    return x[0] + step * rates[0], x[1] + step * rates[1], x[2] + step * rates[2]
+def load(w: Floats, at: int) -> Triple:
+    return w[at], w[at + LANES], w[at + 2 * LANES]
 
 
 @inlined
-def rk4_end(x: Triple, r1: Triple, r2: Triple, r3: Triple, r4: Triple, step: float) -> Triple:
-    return ahead(ahead(ahead(ahead(x, r1, step / 6), r2, step / 3), r3, step / 3), r4, step / 6)
+def store(w: Floats, at: int, x: Triple) -> None:
+    w[at], w[at + LANES], w[at + 2 * LANES] = x
 
 
 @inlined
-def begin_meal(p: Constants, w: Floats, i: int, carbs: float, fasting: float, dose: float) -> None:
-    """Put lane i in the steady state at its fasting glucose."""
-    plasma = fasting * p.Vg
-    spare = p.kp1 - p.kp2 * plasma - p.kp3 * p.Ib - p.Fsnc
-    tissue = (p.k1 * plasma - spare) / p.k2
-    w[SOLID + i] = w[LIQUID + i] = w[INTESTINE + i] = w[EATEN + i] = 0.0
-    w[PLASMA + i], w[TISSUE + i], w[SENSED + i] = plasma, tissue, plasma
-    w[CARBS + i], w[DOSE + i], w[VM0 + i] = carbs, dose, spare * (p.Km0 + tissue) / tissue
+def ahead(x: Triple, rates: Triple, minutes: float) -> Triple:
+    return x[0] + minutes * rates[0], x[1] + minutes * rates[1], x[2] + minutes * rates[2]
 
 
 @inlined
-def advance_gut(
-    p: Constants, w: Floats, lanes: int, minute: int, step: float, meal_unit: float
-) -> None:
-    to_plasma = p.f * p.kabs / p.BW
-    for i in range(lanes):
-        eaten = min(w[CARBS + i], EATING_RATE * (minute + 1))
-        intake = 1000 * max(eaten - EATING_RATE * minute, 0.0)
-        per_meal = 1 / max(eaten * meal_unit, 1e-30)
-        x1 = w[SOLID + i], w[LIQUID + i], w[INTESTINE + i]
-        r1 = gut_rates(p, x1, intake, per_meal)
-        x2 = ahead(x1, r1, step / 2)
-        r2 = gut_rates(p, x2, intake, per_meal)
-        x3 = ahead(x1, r2, step / 2)
-        r3 = gut_rates(p, x3, intake, per_meal)
-        x4 = ahead(x1, r3, step)
-        r4 = gut_rates(p, x4, intake, per_meal)
-        w[SOLID + i], w[LIQUID + i], w[INTESTINE + i] = rk4_end(x1, r1, r2, r3, r4, step)
-        w[APPEARANCE + i] = to_plasma * x1[2]
-        w[APPEARANCE + LANES + i] = to_plasma * x2[2]
-        w[APPEARANCE + 2 * LANES + i] = to_plasma * x3[2]
-        w[APPEARANCE + 3 * LANES + i] = to_plasma * x4[2]
+def stage_point(w: Floats, lane: int, stage: int) -> Triple:
+    return load(w, lane + (TRIAL if stage else START))
 
 
 @inlined
-def advance_glucose(
-    p: Constants, w: Floats, lanes: int, insulin: Floats, sample: int, step: float
-) -> None:
-    uptake = insulin[sample, 0], insulin[sample + 1, 0], insulin[sample + 2, 0]
-    output = insulin[sample, 1], insulin[sample + 1, 1], insulin[sample + 2, 1]
-    for i in range(lanes):
-        dose, vm0 = w[DOSE + i], w[VM0 + i]
-        start = vm0 + dose * uptake[0], dose * output[0]
-        middle = vm0 + dose * uptake[1], dose * output[1]
-        end = vm0 + dose * uptake[2], dose * output[2]
-        x = w[PLASMA + i], w[TISSUE + i], w[SENSED + i]
-        r1 = glucose_rates(p, x, w[APPEARANCE + i], *start)
-        r2 = glucose_rates(p, ahead(x, r1, step / 2), w[APPEARANCE + LANES + i], *middle)
-        r3 = glucose_rates(p, ahead(x, r2, step / 2), w[APPEARANCE + 2 * LANES + i], *middle)
-        r4 = glucose_rates(p, ahead(x, r3, step), w[APPEARANCE + 3 * LANES + i], *end)
-        plasma, w[TISSUE + i], w[SENSED + i] = rk4_end(x, r1, r2, r3, r4, step)
-        w[PLASMA + i] = max(plasma, 0.0)
+def finish_stage(w: Floats, lane: int, stage: int, rates: Triple, step: float) -> None:
+    """Add one of RK4's four stages to the sum, and set the point of the next."""
+    start = load(w, lane + START)
+    weight = step / 3 if stage in (1, 2) else step / 6
+    total = ahead(load(w, lane + SUM) if stage else start, rates, weight)
+    if stage == 3:
+        store(w, lane + START, total)
+    else:
+        store(w, lane + SUM, total)
+        store(w, lane + TRIAL, ahead(start, rates, step if stage == 2 else step / 2))
+
+
+@inlined
+def unpack(constants: Floats) -> Constants:
+    """By value, so that the compiler keeps them in registers."""
+    return Constants(*to_fixed_tuple(constants, CONSTANT_COUNT))  # type: ignore[call-arg]
+
+
+@inlined
+def gut_stage(p: Constants, w: Floats, stage: int, step: float, appearance: Floats) -> None:
+    for i in range(len(appearance)):
+        gut = stage_point(w, i, stage)
+        appearance[i] = p.f * p.kabs / p.BW * gut[2]
+        finish_stage(w, i, stage, gut_rates(p, gut, w[INTAKE + i], w[PER_MEAL + i]), step)
 
 
 @cached
-def simulate(
+def digest(
+    constants: Floats, meal_unit: float, steps_per_minute: int, carbs: Floats, appearance: Floats
+) -> None:
+    """Fill `appearance` (step, stage, meal) with the glucose from the gut, in mg/kg/min.
+
+    It takes up to LANES meals, in g. `meal_unit` is the factor from grams eaten to the meal size
+    that gastric emptying sees.
+    """
+    p, w, step = unpack(constants), np.zeros(WORKSPACE), 1 / steps_per_minute
+    for count in range(len(appearance)):
+        minute = count // steps_per_minute
+        for i in range(len(carbs)):
+            eaten = min(carbs[i], EATING_RATE * (minute + 1))
+            w[INTAKE + i] = 1000 * max(eaten - EATING_RATE * minute, 0.0)
+            w[PER_MEAL + i] = 1 / max(eaten * meal_unit, 1e-30)
+        # A loop for each stage: short chains of arithmetic overlap better in the processor.
+        gut_stage(p, w, 0, step, appearance[count, 0])
+        gut_stage(p, w, 1, step, appearance[count, 1])
+        gut_stage(p, w, 2, step, appearance[count, 2])
+        gut_stage(p, w, 3, step, appearance[count, 3])
+
+
+@inlined
+def glucose_stage(
+    p: Constants, w: Floats, lanes: int, stage: int, step: float, gut: Floats, insulin: Floats
+) -> None:
+    shared, uptake, suppression = gut[0], insulin[0], insulin[1]
+    for i in range(lanes):
+        appearance, dose = gut[i] if len(gut) > 1 else shared, w[DOSE + i]
+        glucose = stage_point(w, i, stage)
+        rates = glucose_rates(
+            p, glucose, appearance, w[VM0 + i] + dose * uptake, dose * suppression
+        )
+        finish_stage(w, i, stage, rates, step)
+        if stage == 3:
+            w[PLASMA + i] = max(w[PLASMA + i], 0.0)
+
+
+@cached
+def regulate(
     constants: Floats,
     insulin: Floats,
-    meal_unit: float,
     steps_per_minute: int,
+    appearance: Floats,
     meals: Floats,
     curves: Floats,
 ) -> None:
     """Fill `curves` (minute, meal) with the last minutes of subcutaneous glucose, in mg/dL.
 
-    A row of `meals` is carbs, fasting glucose and dose. `insulin` is the unit response at every
-    half step, and sets how long the meals run. `meal_unit` is the factor from grams eaten to the
-    meal size that gastric emptying sees.
+    A row of `meals` is carbs, fasting glucose and dose. `appearance` is what `digest` gives for
+    each of them, or for the one meal that they all share. `insulin` is the unit response at every
+    half step.
     """
-    p = Constants(*to_fixed_tuple(constants, CONSTANT_COUNT))
-    step = 1 / steps_per_minute
-    steps = len(insulin) // 2
-    first_kept = steps // steps_per_minute + 1 - len(curves)
-    w = np.empty(WORKSPACE)
-    appearance = np.empty((steps, 4))  # of the last meal that filled all lanes
-    remembered_carbs = -1.0
-
+    p, w, step = unpack(constants), np.empty(WORKSPACE), 1 / steps_per_minute
+    minutes = len(appearance) // steps_per_minute
+    first_kept = minutes + 1 - len(curves)
     for first in range(0, len(meals), LANES):
         lanes = min(LANES, len(meals) - first)
-        carbs = meals[first, 0]
-        one_meal = lanes > 1
-        for i in range(lanes):
-            row = first + i
-            begin_meal(p, w, i, meals[row, 0], meals[row, 1], meals[row, 2])
-            one_meal &= meals[row, 0] == carbs
-            if first_kept == 0:
-                curves[0, row] = meals[row, 1]
-
-        # The gut does not depend on the dose, so doses for one meal share one gut.
-        gut_lanes = lanes if not one_meal else 0 if carbs == remembered_carbs else 1
-        for count in range(steps):
-            minute = count // steps_per_minute
-            advance_gut(p, w, gut_lanes, minute, step, meal_unit)
-            if one_meal:
-                for stage in range(4):
-                    if gut_lanes:
-                        appearance[count, stage] = w[APPEARANCE + stage * LANES]
-                    shared = appearance[count, stage]
-                    for i in range(LANES):
-                        w[APPEARANCE + stage * LANES + i] = shared
-            advance_glucose(p, w, lanes, insulin, 2 * count, step)
-            if minute + 1 >= first_kept:
+        for i in range(lanes):  # the steady state at the fasting glucose
+            plasma = meals[first + i, 1] * p.Vg
+            spare = p.kp1 - p.kp2 * plasma - p.kp3 * p.Ib - p.Fsnc
+            tissue = (p.k1 * plasma - spare) / p.k2
+            store(w, START + i, (plasma, tissue, plasma))
+            w[DOSE + i], w[VM0 + i] = meals[first + i, 2], spare * (p.Km0 + tissue) / tissue
+        for minute in range(minutes + 1):
+            for count in range(max(minute - 1, 0) * steps_per_minute, minute * steps_per_minute):
+                glucose_stage(p, w, lanes, 0, step, appearance[count, 0], insulin[2 * count])
+                glucose_stage(p, w, lanes, 1, step, appearance[count, 1], insulin[2 * count + 1])
+                glucose_stage(p, w, lanes, 2, step, appearance[count, 2], insulin[2 * count + 1])
+                glucose_stage(p, w, lanes, 3, step, appearance[count, 3], insulin[2 * count + 2])
+            if minute >= first_kept:
                 for i in range(lanes):
-                    curves[minute + 1 - first_kept, first + i] = w[SENSED + i] / p.Vg
-        if one_meal:
-            remembered_carbs = carbs
+                    curves[minute - first_kept, first + i] = w[SENSED + i] / p.Vg

@@ -32,15 +32,25 @@ def thread_limit() -> int:
     return os.cpu_count() or 1
 
 
+cached_response = functools.lru_cache(maxsize=256)(unit_response)
+
+
 class NativeSimulator:
     """One patient's meals, each followed for `minutes`."""
 
     def __init__(self, patient: Patient, physiology: str, minutes: int) -> None:
         self.patient, self.minutes, self.meal_unit = patient, minutes, MEAL_UNITS[physiology]
         self.constants = np.array([getattr(patient, name) for name in kernel.Constants._fields])
-        self.insulin = {1: unit_response(patient, minutes, 2)}
+        self.insulin = {1: cached_response(patient, minutes, 2)}  # by steps per minute
         self.rate_per_unit = float(self.insulin[1][:, 0].max()) / patient.Km0
         self.resting_rate = max(patient.kabs, patient.kmax, patient.ksc, patient.k1 + patient.k2)
+        self.digested: dict[float, Floats] = {}  # by carbs, in one-minute steps
+
+    def expect(self, carbs: Floats) -> None:
+        """Digest up to 64 coming meals side by side, which is far cheaper than one at a time."""
+        if not self.digested.keys() >= set(carbs.tolist()):
+            each = np.ascontiguousarray(self.digest(carbs, 1).transpose(2, 0, 1))[..., None]
+            self.digested = dict(zip(carbs.tolist(), each, strict=True))
 
     def steps_per_minute(self, carbs: float, dose: float) -> int:
         rate = max(self.resting_rate, dose * self.rate_per_unit)
@@ -55,13 +65,10 @@ class NativeSimulator:
         return steps
 
     def __call__(self, meals: Floats, kept: int) -> Floats:
-        """The last `kept` minutes of glucose, as (minute, meal), for rows of carbs, fasting, dose.
-
-        A meal's step size depends on that meal alone, so batching never changes a result.
-        """
+        """A meal's step size depends on that meal alone, so batching never changes a result."""
         if len(meals) == 1:
             carbs, _, dose = meals[0].tolist()
-            return self.integrate(meals, kept, self.steps_per_minute(carbs, dose))
+            return self.one_meal(kept, self.steps_per_minute(carbs, dose), meals)
         carbs, doses = meals[:, 0], meals[:, 2]
         fewest = self.steps_per_minute(carbs.min(), doses.min())
         if fewest == self.steps_per_minute(carbs.max(), doses.max()):
@@ -73,22 +80,42 @@ class NativeSimulator:
         return curves
 
     def integrate(self, meals: Floats, kept: int, steps: int) -> Floats:
-        if steps not in self.insulin:
-            self.insulin[steps] = unit_response(self.patient, self.minutes, 2 * steps)
-
-        def run(part: Floats) -> Floats:
-            curves = np.empty((kept, len(part)))
-            kernel.simulate(
-                self.constants, self.insulin[steps], self.meal_unit, steps, part, curves
-            )
-            return curves
-
         shares = len(meals) // MEALS_PER_THREAD
         if shares < 2 or (threads := min(shares, thread_limit())) == 1:
-            return run(meals)
+            return self.any_meals(kept, steps, meals)
+        run = functools.partial(self.any_meals, kept, steps)
         # The threads end with the call, so a later fork inherits none to wait for.
         with ThreadPoolExecutor(threads) as pool:
             return np.hstack(list(pool.map(run, np.array_split(meals, threads))))
 
+    def any_meals(self, kept: int, steps: int, meals: Floats) -> Floats:
+        if (meals[:, 0] == meals[0, 0]).all():
+            return self.one_meal(kept, steps, meals)
+        curves = np.empty((kept, len(meals)))
+        for first in range(0, len(meals), kernel.LANES):
+            rows = slice(first, first + kernel.LANES)
+            curves[:, rows] = self.regulate(
+                kept, steps, meals[rows], self.digest(meals[rows, 0], steps)
+            )
+        return curves
 
-native_simulator = functools.lru_cache(maxsize=256)(NativeSimulator)
+    def one_meal(self, kept: int, steps: int, meals: Floats) -> Floats:
+        """The gut does not depend on the dose, so doses for one meal need it solved only once."""
+        known = self.digested.get(meals.item(0)) if steps == 1 else None
+        appearance = self.digest(meals[:1, 0], steps) if known is None else known
+        return self.regulate(kept, steps, meals, appearance)
+
+    def digest(self, carbs: Floats, steps: int) -> Floats:
+        assert len(carbs) <= kernel.LANES
+        appearance = np.empty((self.minutes * steps, 4, len(carbs)))
+        kernel.digest(
+            self.constants, self.meal_unit, steps, np.ascontiguousarray(carbs), appearance
+        )
+        return appearance
+
+    def regulate(self, kept: int, steps: int, meals: Floats, appearance: Floats) -> Floats:
+        if steps not in self.insulin:
+            self.insulin[steps] = cached_response(self.patient, self.minutes, 2 * steps)
+        curves = np.empty((kept, len(meals)))
+        kernel.regulate(self.constants, self.insulin[steps], steps, appearance, meals, curves)
+        return curves

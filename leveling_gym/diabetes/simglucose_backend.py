@@ -19,8 +19,6 @@ def import_simglucose() -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class SimglucoseSimulator:
-    """Called like NativeSimulator."""
-
     patient: Patient
     physiology: str
     minutes: int
@@ -30,6 +28,9 @@ class SimglucoseSimulator:
 
     def __call__(self, meals: Floats, kept: int) -> Floats:
         return np.column_stack([self.curve(*meal)[-kept:] for meal in meals.tolist()])
+
+    def expect(self, carbs: Floats) -> None:
+        """simglucose can do nothing ahead."""
 
     def curve(self, carbs: float, fasting: float, dose: float) -> Floats:
         import pandas as pd

@@ -1,7 +1,6 @@
 """Glucose after a meal: the checked, broadcasting front of the two backends."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +10,16 @@ from leveling_gym.diabetes import protocol
 from leveling_gym.diabetes.patients import Patient, get_patient
 from leveling_gym.diabetes.protocol import LOWEST_READING, READING_MINUTES, READING_TIME
 
-Simulator = Callable[[Floats, int], Floats]
 BACKENDS = ("native", "simglucose")
 MOST_VALUES = 100_000_000  # meals times minutes kept, in one call
+
+
+class Simulator(Protocol):
+    def __call__(self, meals: Floats, kept: int) -> Floats:
+        """The last `kept` minutes of glucose (minute, meal) for rows of carbs, fasting, dose."""
+
+    def expect(self, carbs: Floats) -> None:
+        """A hint that these meals come next. It changes no result."""
 
 
 def simulator(patient: Patient, physiology: str, minutes: int, backend: str) -> Simulator:
@@ -21,14 +27,16 @@ def simulator(patient: Patient, physiology: str, minutes: int, backend: str) -> 
         from leveling_gym.diabetes.simglucose_backend import SimglucoseSimulator
 
         return SimglucoseSimulator(patient, physiology, minutes)
-    from leveling_gym.diabetes.native import native_simulator
+    from leveling_gym.diabetes.native import NativeSimulator
 
-    return native_simulator(patient, physiology, minutes)
+    return NativeSimulator(patient, physiology, minutes)
 
 
 def reading(last_minutes: Floats) -> Floats:
-    first, second, third = last_minutes
-    return np.maximum((first + second + third) / READING_MINUTES, LOWEST_READING)
+    if last_minutes.shape == (READING_MINUTES, 1):  # a step's one meal: floats beat arrays
+        first, second, third = last_minutes.ravel().tolist()
+        return np.array([max((first + second + third) / READING_MINUTES, LOWEST_READING)])
+    return np.maximum(last_minutes.sum(axis=0) / READING_MINUTES, LOWEST_READING)
 
 
 def postprandial_glucose(

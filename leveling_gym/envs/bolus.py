@@ -13,10 +13,11 @@ from leveling_gym.diabetes.patients import Patient, get_patient
 from leveling_gym.diabetes.protocol import LOWEST_READING, READING_MINUTES, READING_TIME
 from leveling_gym.diabetes.simulation import BACKENDS, postprandial_glucose, reading, simulator
 from leveling_gym.problem import box, power_of_two_above
-from leveling_gym.rounds import as_observed
+from leveling_gym.rounds import BLOCK, as_observed
 
 USUAL_LOW, USUAL_HIGH = np.transpose([protocol.USUAL_CARBS, protocol.USUAL_FASTING])
 MOST_MEALS = 1_000_000
+LOOK_AHEAD = 32  # meals, and a divisor of BLOCK
 # The S and L of the paper's authors. The response is not linear, so S bounds nothing.
 PARAMETER_BOUND, FEATURE_BOUND = 50.0, 200.0
 
@@ -94,7 +95,7 @@ class BolusLevelingEnv(LevelingEnv):
             one_of("backend", backend, BACKENDS),
         )
         self._simulate = simulator(*settings)
-        self._shared_response = (*settings, follow_up)
+        self._shared_response = (*settings, follow_up, self.sensitivity_variation)
 
         corners = np.vstack([USUAL_LOW, USUAL_HIGH, *([] if self.meals is None else [self.meals])])
         low, high = corners.min(axis=0), corners.max(axis=0)
@@ -146,8 +147,10 @@ class BolusLevelingEnv(LevelingEnv):
         return {"context": contexts, "seed_low": low, "seed_high": high}, hidden
 
     def _respond(self, hidden: Floats, actions: Floats) -> Response:
-        meals = hidden.copy()
-        meals[:, 2:] *= actions
+        if self._round is not None and self._round % LOOK_AHEAD == 0:
+            self._simulate.expect(self._hidden[self._round % BLOCK :][:LOOK_AHEAD, 0])
+        meals = hidden.copy()  # its last column is the sensitivity, which scales the dose
+        meals[:, 2:] = hidden[:, 2:] * actions if self.sensitivity_variation else actions
         if self.follow_up is None:
             return reading(self._simulate(meals, READING_MINUTES)), {}
         curves = self._simulate(meals, self.follow_up + 1)

@@ -1,6 +1,7 @@
 """The paper's linear model, and the base of the three environments that bend it."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class LinearLevelingEnv(LevelingEnv):
     - v0: the first.
     """
 
-    _shared_response = "linear"
+    _shared_response: Hashable = "linear"
 
     def __init__(
         self,

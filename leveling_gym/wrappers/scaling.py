@@ -8,13 +8,16 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from leveling_gym._checks import Floats, floats
-from leveling_gym.problem import Observation, Problem
-
-KEYS = ("context", "target", "safe_bounds", "seed_low", "seed_high")
+from leveling_gym.problem import KEYS, Observation, Problem
 
 
 class Scaling:
     """For one problem, or for a batch in which each row has its own."""
+
+    low: Floats
+    high: Floats
+    action_low: Floats
+    action_high: Floats
 
     def __init__(self, problems: Problem | Sequence[Problem]) -> None:
         self.low, self.high, self.action_low, self.action_high = (

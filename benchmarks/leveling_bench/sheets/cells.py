@@ -10,7 +10,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
 }
 
-Sheet = str | os.PathLike[str] | pd.DataFrame
+Sheet: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Row = tuple[Any, list[Any]]  # its number as the user sees it, and its cells
 
 
