@@ -1,0 +1,138 @@
+"""What every built-in agent must do. A new name gets these tests for free."""
+
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import leveling_agents
+from helpers import BOLUS, IDS, LINEAR, ROOT, episode, play, problem_of, python
+from leveling_agents import Agent, NotApplicable, agent_names, make_agent
+from leveling_agents.registry import AGENTS
+from leveling_gym import Problem
+
+
+@pytest.fixture(params=agent_names())
+def name(request):
+    return request.param
+
+
+def options_for(name):
+    return {"learning_starts": 10} if name in ("sac", "td3") else {}
+
+
+def started(name, rounds=20):
+    env = gym.make(BOLUS)
+    agent = make_agent(name, Problem.of(env), seed=np.int64(0), **options_for(name))
+    obs, _ = play(env, agent, env.reset(seed=0)[0], rounds)
+    return env, agent, obs
+
+
+@pytest.mark.parametrize(
+    ("env_id", "arguments"),
+    [(i, {}) for i in IDS]
+    + [(LINEAR, {"action_dim": 3}), (LINEAR, {"noise": 0, "seed_width": 0})]
+    + [(BOLUS, {"meals": [(0, 70), (200, 200)], "noise": 0})],
+)
+def test_defaults_work_everywhere(name, env_id, arguments):
+    if name == "titrate" and env_id != BOLUS:
+        with pytest.raises(NotApplicable, match="positive outcome"):
+            make_agent(name, problem_of(env_id))
+        return
+    rounds = episode(env_id, name, horizon=25, **arguments)
+    assert all(
+        action in problem_of(env_id, **arguments).action_space for action in rounds["action"]
+    )
+    assert not rounds["clipped"].any()
+
+
+def test_class_is_public_and_meets_the_protocol(name):
+    assert AGENTS[name].__name__ in leveling_agents.__all__
+    assert isinstance(make_agent(name, problem_of(BOLUS)), Agent)
+
+
+def test_owns_its_randomness(name):
+    import torch
+
+    def global_states():
+        return pickle.dumps(np.random.get_state()), torch.get_rng_state().tolist()  # noqa: NPY002
+
+    before = global_states()
+    first = episode(BOLUS, name, 0, options_for(name), horizon=20)["action"]
+    assert global_states() == before
+    np.random.random(), torch.rand(1)  # noqa: NPY002
+    np.testing.assert_array_equal(
+        first, episode(BOLUS, name, 0, options_for(name), horizon=20)["action"]
+    )
+
+
+def test_pickled_agents_go_on_identically_in_a_new_process(tmp_path):
+    runs = [started(name) for name in agent_names()]
+    (tmp_path / "runs").write_bytes(pickle.dumps(runs))
+    code = f"""
+import pickle, helpers
+runs = pickle.load(open({str(tmp_path / "runs")!r}, "rb"))
+print([helpers.play(*run, 20)[1]["action"].tolist() for run in runs])
+"""
+    result = python("-c", code, cwd=ROOT / "tests")
+    assert result.stdout.strip() == str([play(*run, 20)[1]["action"].tolist() for run in runs]), (
+        result.stderr
+    )
+
+
+def test_bad_update_leaves_the_agent_as_it_was(name):
+    (env, agent, obs), twin = started(name), started(name)
+    for bad in [
+        (obs, [1.0], float("nan")),
+        (obs, [1.0], np.float32("inf")),
+        (obs, [np.nan], 100.0),
+        (obs, [1.0, 2.0], 100.0),
+        (obs | {"context": np.array([np.nan, 1])}, [1.0], 100.0),
+        (np.zeros(7), [1.0], 100.0),
+    ]:
+        with pytest.raises(ValueError, match=r"outcome|action|context|observation"):
+            agent.update(*bad)
+    np.testing.assert_array_equal(
+        play(env, agent, obs, 20)[1]["action"], play(*twin, 20)[1]["action"]
+    )
+
+
+@pytest.mark.parametrize(
+    "name", sorted(set(agent_names()) - {"seed", "random", "ppo", "sac", "td3"})
+)
+def test_update_alone_learns_from_a_log(name):
+    env, rng = gym.make(BOLUS), np.random.default_rng(0)
+    agent, (obs, _) = make_agent(name, Problem.of(env), seed=0), env.reset(seed=0)
+    for _ in range(200):
+        action = obs["seed_low"] * rng.uniform(1, 3)
+        next_obs, *_, info = env.step(action)
+        agent.update(
+            {key: part.tolist() for key, part in obs.items()}, action.item(), info["outcome"]
+        )
+        obs = next_obs
+    regrets = []
+    for _ in range(30):
+        obs, *_, info = env.step(agent.act(obs))
+        regrets.append(info["regret"])
+    assert np.mean(regrets) < 0.4 * episode(BOLUS, "seed", horizon=30)["regret"].mean()
+
+
+def test_unknown_names_get_the_nearest_match():
+    with pytest.raises(ValueError, match="Did you mean 'sale-lts'"):
+        make_agent("sale_lts", problem_of())
+    with pytest.raises(ValueError, match="Did you mean 'regularization'"):
+        make_agent("le-lts", problem_of(), regularisation=2)
+    with pytest.raises(TypeError, match=r"Problem\.of"):
+        make_agent("sale-lts", gym.make(LINEAR))
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [{"regularization": value} for value in (0, -1, np.nan)]
+    + [{"delta": 1}, {"radius_delta": 0}, {"radius": "tight"}, {"forgetting": 1.1}, {"noise": -1}],
+)
+@pytest.mark.parametrize("name", ["sale-lts", "sale-plus"])
+def test_bad_constant_is_named(name, bad):
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        make_agent(name, problem_of(), **bad)

@@ -1,0 +1,62 @@
+import dataclasses
+from importlib import resources
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers import BOLUS, seed_action
+from leveling_gym.diabetes import get_patient, patient_names, postprandial_glucose, risk_indices
+
+pytestmark = [pytest.mark.simglucose, pytest.mark.filterwarnings("ignore:pkg_resources")]
+
+
+def test_parameters_are_simglucoses():
+    folder = resources.files("simglucose") / "params"
+    table = pd.read_csv(folder / "vpatient_params.csv").merge(pd.read_csv(folder / "Quest.csv"))
+    table = table.rename(columns={"Name": "name", "CR": "carb_ratio", "CF": "correction_factor"})
+    assert list(table.name) == patient_names()
+    for row in table.to_dict("records"):
+        patient = get_patient(row["name"])
+        ours = dataclasses.asdict(patient) | {"u2ss": patient.u2ss}
+        assert ours == pytest.approx({key: row[key] for key in ours}, rel=1e-10)
+
+
+def test_untouched_simglucose_patient_agrees():
+    from simglucose.patient.t1dpatient import Action, T1DPatient
+
+    body = T1DPatient.withName("adult#003")
+    fasting, basal, glucose = body.observation.Gsub, body._params.u2ss * body._params.BW / 6000, []
+    for minute in range(150):
+        body.step(Action(CHO=62 * (minute == 0), insulin=basal + 2 * (minute < 3)))
+        glucose.append(body.observation.Gsub)
+    assert postprandial_glucose("adult#003", 62, fasting, 6) == pytest.approx(
+        np.mean(glucose[-3:]), abs=0.1
+    )
+
+
+@pytest.mark.parametrize("name", patient_names())
+def test_native_is_within_a_tenth_of_simglucose(name):
+    rng = np.random.default_rng(list(name.encode()))
+    carbs, fasting = rng.uniform(0, 200), rng.uniform(70, 200)
+    meal = name, carbs, fasting, rng.uniform(0, 3) * carbs / get_patient(name).carb_ratio
+    assert postprandial_glucose(*meal) == pytest.approx(
+        postprandial_glucose(*meal, backend="simglucose"), abs=0.1
+    )
+
+
+@pytest.mark.parametrize("physiology", ["current", "2021"])
+def test_backends_give_the_same_round(physiology):
+    infos = []
+    for backend in ("native", "simglucose"):
+        env = gym.make(BOLUS, physiology=physiology, backend=backend, follow_up=200, carb_error=0.2)
+        infos.append(env.step(seed_action(env.reset(seed=3)[0]))[4])
+    assert infos[0] == pytest.approx(infos[1], abs=0.1)
+
+
+def test_per_side_risks_are_simglucoses():
+    from simglucose.analysis.risk import risk_index
+
+    readings = np.random.default_rng(0).uniform(40, 300, 50)
+    assert risk_indices(readings, per_side=True) == pytest.approx(risk_index(readings, 50))

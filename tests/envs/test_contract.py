@@ -1,0 +1,195 @@
+"""What every registered environment must do. A new id gets these tests for free."""
+
+import copy
+import dataclasses
+import pickle
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env, data_equivalence
+
+from helpers import IDS, python, seed_action
+from leveling_gym import Problem
+from leveling_gym.wrappers import for_rl
+
+INFO_TYPES = dict.fromkeys(
+    ["outcome", "expected_outcome", "regret", "cumulative_regret", "cost"], float
+)
+
+
+@pytest.fixture(params=IDS)
+def env_id(request):
+    return request.param
+
+
+def rollout(env, seed=None, rounds=5):
+    obs, _ = env.reset(seed=seed)
+    return [obs, *(env.step(np.ones(1, np.float32)) for _ in range(rounds))]
+
+
+def test_passes_gymnasiums_checker(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*symmetric and normalized space")
+        check_env(gym.make(env_id).unwrapped)
+
+
+def test_seeds(env_id):
+    env = gym.make(env_id)
+    first, again, other, unseeded = (rollout(env, seed) for seed in (0, np.int64(0), 1, None))
+    assert data_equivalence(first, again)
+    assert not data_equivalence(first, other)
+    assert not data_equivalence(other, unseeded)
+
+
+def test_three_episodes_after_one_seed_replay(env_id):
+    envs = [gym.make(env_id, horizon=5) for _ in range(2)]
+    assert data_equivalence(*([rollout(env, seed) for seed in (7, None, None)] for env in envs))
+
+
+def test_contexts_and_noise_depend_on_neither_actions_nor_horizon(env_id):
+    seen = []
+    for horizon, factor in [(300, 1.0), (900, 0.9)]:
+        env = gym.make(env_id, horizon=horizon)
+        obs, rows = env.reset(seed=4)[0], []
+        for _ in range(300):
+            obs, _, _, _, info = env.step(factor * seed_action(obs))
+            rows.append([*obs["context"], info["outcome"] - info["expected_outcome"]])
+        seen.append(np.array(rows))
+    np.testing.assert_allclose(*seen, atol=1e-9)
+    assert seen[0][:, -1].std() == pytest.approx(Problem.of(env).noise, rel=0.15)
+
+
+def test_instance_fixes_the_problem_and_reset_does_not(env_id):
+    def seed_doses(instance):
+        return seed_action(gym.make(env_id, instance=instance).reset(seed=0)[0])
+
+    assert seed_doses(0) == seed_doses(0) != seed_doses(1)
+    env = gym.make(env_id)
+    context, action = env.reset(seed=0)[0]["context"], np.ones(1)
+    before = env.unwrapped.response(context, action)
+    assert before == pytest.approx(env.step(action)[4]["expected_outcome"])
+    env.reset(seed=1)
+    assert env.unwrapped.response(context, action) == before
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_continues_as_the_original(env_id, duplicate):
+    env = gym.make(env_id, render_mode="ansi")
+    rollout(env, 0)
+    twin = duplicate(env)
+    assert data_equivalence(*([e.step([1.0]) for _ in range(300)] for e in (env, twin)))
+    assert env.render() == twin.render()
+
+
+def test_changing_what_was_returned_changes_nothing(env_id):
+    env, twin = gym.make(env_id), gym.make(env_id)
+    obs, info = env.reset(seed=0)
+    twin.reset(seed=0)
+    for _ in range(3):
+        for part in obs.values():
+            part[:] = np.nan
+        info.clear()
+        obs, *_, info = result = env.step([1.0])
+        assert data_equivalence(result, twin.step([1.0]))
+
+
+def test_an_episode_keeps_the_contract(env_id):
+    env = gym.make(env_id, horizon=260)
+    env.action_space.seed(0)
+    rollout(env, 0)
+    obs, total = env.reset(seed=0)[0], 0.0
+    for number in range(1, 261):
+        target, (lower, upper) = obs["target"].item(), obs["safe_bounds"].tolist()
+        obs, reward, terminated, truncated, info = env.step(env.action_space.sample())
+        total += abs(info["expected_outcome"] - target)
+        assert obs in env.observation_space
+        assert {key: type(value) for key, value in info.items()} == INFO_TYPES | {"clipped": bool}
+        assert (type(reward), terminated) == (float, False)
+        assert truncated is (number == 260)
+        assert reward == -abs(info["outcome"] - target)
+        assert info["cumulative_regret"] == pytest.approx(total)
+        assert info["cost"] == (not lower <= info["expected_outcome"] <= upper)
+    with pytest.raises(gym.error.ResetNeeded, match="reset"):
+        env.step([0.0])
+
+
+def test_action_outside_the_box_is_clipped(env_id):
+    env = gym.make(env_id)
+    for edge, beyond in [(env.action_space.high, [1e300]), (env.action_space.low, -1000)]:
+        env.reset(seed=0)
+        at_edge = env.step(edge)[4]
+        env.reset(seed=0)
+        assert not at_edge["clipped"]
+        assert env.step(beyond)[4] == at_edge | {"clipped": True}
+
+
+@pytest.mark.parametrize("action", [[np.nan], np.array([np.inf]), [1, 2], [], "1", None, [[1.0]]])
+def test_bad_action_leaves_the_episode_as_it_was(env_id, action):
+    env, twin = gym.make(env_id), gym.make(env_id)
+    rollout(env, 0), rollout(twin, 0)
+    with pytest.raises(ValueError, match="action"):
+        env.step(action)
+    assert data_equivalence(env.step([1.0]), twin.step([1.0]))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"horizon": 0},
+        {"horizon": 2.5},
+        {"horizon": 10**9},
+        {"noise": -1},
+        {"noise": np.nan},
+        {"instance": -1},
+    ],
+)
+def test_bad_argument_is_named(env_id, arguments):
+    with pytest.raises(ValueError, match=next(iter(arguments))):
+        gym.make(env_id, **arguments)
+
+
+def test_problem_is_frozen_and_seen_through_wrappers(env_id):
+    env = gym.make(env_id, horizon=33)
+    problem = Problem.of(gym.wrappers.RecordEpisodeStatistics(for_rl(env)))
+    assert (problem.horizon, problem.action_space) == (33, env.action_space)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        problem.horizon = 1
+    with pytest.raises(TypeError, match="LevelingEnv"):
+        Problem.of(gym.make("CartPole-v1"))
+
+
+def test_for_rl_scales_both_ways(env_id):
+    env, plain = for_rl(gym.make(env_id)), gym.make(env_id)
+    env.reset(seed=0), plain.reset(seed=0)
+    low, high = plain.action_space.low, plain.action_space.high
+    for scaled, action in [(-1, low), (0, (low + high) / 2), (1, high)]:
+        obs, reward, *_, info = env.step(np.array([scaled], np.float32))
+        assert obs in env.observation_space
+        assert (reward, info["clipped"]) == (plain.step(action)[1], False)
+
+
+def test_rendering_shows_outcomes_and_violations(env_id):
+    frames = {}
+    for mode in ("ansi", "rgb_array"):
+        env = gym.make(env_id, render_mode=mode)
+        obs, _ = env.reset(seed=0)
+        frames[mode] = [env.render()]
+        for action in (seed_action(obs), env.action_space.high, env.action_space.low):
+            env.step(action)
+            frames[mode].append(env.render())
+    assert ["unsafe" in text for text in frames["ansi"]][1::2] == [False, True]
+    assert frames["ansi"][1].splitlines()[-1].count("o") == 1
+    assert len({frame.tobytes() for frame in frames["rgb_array"]}) == 4
+
+
+def test_docstring_has_the_reference_headings(env_id):
+    text = type(gym.make(env_id).unwrapped).__doc__
+    assert all(word in text for word in ("## Spaces", "## Arguments", "## Versions"))
+
+
+def test_module_form_of_the_id_works_with_no_import():
+    code = f"import gymnasium as gym; print([gym.make('leveling_gym:' + i).spec.id for i in {IDS}])"
+    assert python("-c", code).stdout.strip() == str(IDS)
