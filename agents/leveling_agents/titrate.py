@@ -15,7 +15,7 @@ from leveling_gym.problem import Observation
 # each kind of context term: the constant, z, products of two different z, z², z³.
 PRIOR = np.array(
     [
-        [0.15, 0.10, 0.015, 0.015, 0.003],
+        [0.15, 0.20, 0.015, 0.020, 0.003],
         [0.20, 0.16, 0.020, 0.060, 0.001],
         [0.12, 0.04, 0.001, 0.001, 0.001],
     ]
@@ -26,6 +26,7 @@ RATIO_FLOOR = 0.03  # added to dose / seed dose, so that a dose of zero has a lo
 # What the model leaves out, as further noise on a reading far from the target or from the seed.
 MISFIT_OFF_TARGET, MISFIT_OFF_SEED, LEAST_NOISE = 0.08, 0.005, 0.002
 STEPS = np.linspace(0, 3, 76)  # the values of |r| that are tried
+MEMORY = 10  # rounds, over which errors larger than predicted widen the margin
 MOST_CONTEXTS = 12
 
 
@@ -102,7 +103,9 @@ class Titrate:
         # The logarithm biases a reading by -scatter²/2, and weighting by the reading by 2 scatter².
         reading = self._log(outcome) - 1.5 * min(scatter**2, 0.1)
         (mean,), (deviation,) = self._predict(terms, np.array([ratio]))
-        self._surprise += ((reading - mean) ** 2 / (error**2 + deviation**2) - self._surprise) / 10
+        # Early errors count in full: they are the only warning that the prior does not fit.
+        surprise = (reading - mean) ** 2 / (error**2 + deviation**2)
+        self._surprise += (surprise - self._surprise) / min(self.model.count + 1, MEMORY)
         powers = np.array([1, ratio, ratio**2])
         features = (powers[:, None] * terms).ravel()
         self.model.update((features / error).tolist(), (reading - powers @ self._typical) / error)
