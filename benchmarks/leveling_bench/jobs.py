@@ -8,7 +8,6 @@ import inspect
 import platform
 import random
 import sys
-import threading
 import traceback
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
@@ -26,9 +25,6 @@ from leveling_gym import Problem
 
 OK, FAILED, NOT_APPLICABLE = "ok", "failed", "not applicable"
 PACKAGES = "leveling-gym gymnasium numpy scipy numba clarabel stable-baselines3 torch simglucose"
-
-# Runs use the global generators and sys.modules, so the threads of a Dask worker take turns.
-ONE_RUN_AT_A_TIME = threading.RLock()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +67,7 @@ def execute(job: Job) -> Run:
     """Never raises for an agent's fault: the run comes back failed, with its traceback."""
     env_seed, agent_seed = job.seeds()
     try:
-        with ONE_RUN_AT_A_TIME, contextlib.ExitStack() as stack:
+        with contextlib.ExitStack() as stack:
             check_same_code(job.agent.code)
             env = stack.enter_context(job.setting.code.loaded())(**job.env_options())
             stack.callback(env.close)

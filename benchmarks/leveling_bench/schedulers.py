@@ -3,7 +3,12 @@
 Each scheduler holds only a few jobs at a time and yields runs as they finish.
 """
 
+import functools
 import itertools
+import multiprocessing
+import os
+import threading
+import time
 from collections.abc import Generator, Iterator
 
 from leveling_bench.jobs import FAILED, Job, Run, execute, without_rounds
@@ -11,10 +16,46 @@ from leveling_gym._checks import import_extra
 
 Finished = Generator[tuple[Job, Run], None, None]
 CONNECT_SECONDS = 10
+IDLE_SECONDS = 20  # after which a child process exits
+
+_own = threading.local()
 
 
-def _tagged(number: int, job: Job) -> tuple[int, Run]:
+@functools.cache
+def _exit_with(parent: int) -> None:
+    """A worker would otherwise outlive a parent that was killed, by minutes."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _for_parent(parent: int, job: Job, number: int = 0) -> tuple[int, Run]:
+    _exit_with(parent)
     return number, execute(job)
+
+
+def in_child_process(job: Job) -> Run:
+    """Execute in this thread's own child, so that a run which kills its process fails alone.
+
+    Dask workers need it too, as their threads draw from the global `random` that an agent may use.
+    """
+    from joblib.externals.loky import ProcessPoolExecutor
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    multiprocessing.current_process().daemon = False  # or a Dask worker may have no children
+    for _ in range(2):  # the first death may not be this run's doing
+        if getattr(_own, "child", None) is None:
+            _own.child = ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env={"OMP_NUM_THREADS": "1"})
+        try:
+            return _own.child.submit(_for_parent, os.getpid(), job).result()[1]
+        except TerminatedWorkerError as error:
+            _own.child, cause = None, str(error)
+    return without_rounds(job, FAILED, f"{cause}\nThe run killed its worker.")
 
 
 def in_process(jobs: Iterator[Job]) -> Finished:
@@ -31,7 +72,7 @@ def in_workers(jobs: Iterator[Job], workers: int) -> Finished:
     def calls() -> Iterator[object]:
         for number, job in enumerate(jobs):
             under_way[number] = job
-            yield delayed(_tagged)(number, job)
+            yield delayed(_for_parent)(os.getpid(), job, number)
 
     while True:
         try:
@@ -44,10 +85,7 @@ def in_workers(jobs: Iterator[Job], workers: int) -> Finished:
             # One death ends the whole pool. Run its jobs one by one, so only the culprit fails.
             for number, job in list(under_way.items()):
                 del under_way[number]
-                try:
-                    yield job, Parallel(2)([delayed(execute)(job)])[0]
-                except TerminatedWorkerError as error:
-                    yield job, without_rounds(job, FAILED, f"{error}\nThe run killed its worker.")
+                yield job, in_child_process(job)
 
 
 def on_cluster(jobs: Iterator[Job], address: str) -> Finished:
@@ -66,7 +104,7 @@ def on_cluster(jobs: Iterator[Job], address: str) -> Finished:
         def top_up() -> None:
             room = 2 * max(sum(client.nthreads().values()), 1) - len(under_way)
             for job in itertools.islice(jobs, max(room, 0)):
-                future = client.submit(execute, job, pure=False)
+                future = client.submit(in_child_process, job, pure=False)
                 under_way[future] = job
                 finished.add(future)
 
@@ -76,7 +114,7 @@ def on_cluster(jobs: Iterator[Job], address: str) -> Finished:
             try:
                 run = future.result()
             except distributed.KilledWorker as error:
-                run = without_rounds(job, FAILED, f"{error}\nThe run killed its workers.")
+                run = without_rounds(job, FAILED, f"{error}\nWorkers died under this run.")
             except Exception as error:
                 raise ValueError(
                     f"The cluster could not run a job ({error!r}). Check that the scheduler is up "

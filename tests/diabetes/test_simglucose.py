@@ -20,6 +20,7 @@ def test_parameters_are_simglucoses():
     for row in table.to_dict("records"):
         patient = get_patient(row["name"])
         ours = dataclasses.asdict(patient) | {"u2ss": patient.u2ss}
+        assert ours.pop("name") == row["name"]
         assert ours == pytest.approx({key: row[key] for key in ours}, rel=1e-10)
 
 

@@ -45,7 +45,8 @@ def draw_all(runs: pd.DataFrame, tables: Tables, folder: Path) -> dict[str, Path
 def _legend(figure: Figure, styles: Looks) -> None:
     handles = [Line2D([], [], markersize=5, **style) for style in styles.values()]
     columns = 1 + len(styles) // 22
-    figure.legend(handles, list(map(short, styles)), loc="outside right upper", ncols=columns)
+    labels = ["oracle (hidden near 0)" if name == "oracle" else short(name) for name in styles]
+    figure.legend(handles, labels, loc="outside right upper", ncols=columns)
 
 
 def _log_regret(axes: Any, values: Any) -> None:

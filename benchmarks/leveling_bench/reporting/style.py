@@ -9,6 +9,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from leveling_bench.reporting.formats import one_line
 from leveling_gym.diabetes.protocol import SAFE_BOUNDS, TARGET
 
 SETTINGS: Any = {
@@ -53,6 +54,7 @@ def looks(agents: Iterable[str]) -> dict[str, dict[str, str]]:
 
 
 def short(name: str) -> str:
+    name = one_line(name)
     return name if len(name) <= 40 else f"{name[:19]}…{name[-20:]}"
 
 
@@ -65,4 +67,5 @@ def glucose_boxes(axes: Axes, readings: dict[str, Any]) -> None:
     axes.set_xticks(range(1, len(readings) + 1), list(readings))
     axes.set_ylabel("Glucose at 150 minutes (mg/dL)")
     axes.margins(y=0.1)
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
     axes.figure.legend(loc="outside lower center", ncols=2)

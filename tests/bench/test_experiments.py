@@ -1,0 +1,107 @@
+import io
+
+import pandas as pd
+import pytest
+
+import leveling_bench as bench
+from helpers import BOLUS, LINEAR, cli
+from leveling_gym.diabetes import postprandial_glucose
+
+
+def test_paper_is_reproduced(out):
+    result = cli("paper", "--out", out)
+    assert "114.9 ±  9.9" in result.stdout and "90/90" in result.stderr
+    assert len(list(out.glob("figure[123]*.png"))) == 3
+    assert len(pd.read_csv(out / "summary.csv")) == 90
+    rounds, table = (
+        bench.load(out),
+        pd.read_csv(out / "table1.csv").set_index(["source", "part", "agent"]).sort_index(),
+    )
+    assert len(rounds) == 40_500
+    first = rounds.query("agent == 'le-lts' and round <= 30").outcome
+    assert table.safe["ours, noisy", "First Round", "LE-LTS"] == pytest.approx(
+        first.between(70, 180).mean()
+    )
+    assert first.between(70, 180).mean() < 0.9
+    sale = table.loc["ours, noise-free", "Overall", "SALE-LTS"]
+    assert (sale["mean"], sale.sd) == pytest.approx((114.9, 9.9), abs=2.5)
+    assert sale.safe >= 0.997
+
+
+def test_paper_with_own_meals_and_settings(out):
+    meals = pd.DataFrame({"carbs": [45, 60], "fasting": [112.5, 130]})
+    settings = pd.DataFrame(
+        [{"patient": "adult#002", "carb_ratio": 9, "correction_factor": 10, "max_dose": 20}]
+    )
+    bench.paper(out, meals=meals, settings=settings, physiology="current")
+    first = bench.load(out).query("agent == 'seed'").iloc[0]
+    assert (first.dose, first.expected_outcome) == (
+        5,
+        postprandial_glucose("adult#002", 45, 112.5, 5),
+    )
+
+
+def test_a_class_fills_in_the_sheet_and_is_scored(out):
+    assert cli("clinician", "--write-sheets", "--out", out).returncode == 0
+    log, sheet = out / "logs.csv", out / "dose_sheet.csv"
+    own, blank = bench.clinician(out), bench.clinician(out, train=log, test=sheet)
+    pd.testing.assert_frame_equal(own.table, blank.table)
+    assert "has no doses" in str(blank)
+    regret = own.table.query("source == 'ours, noise-free'").set_index("agent").regret
+    assert regret["titrate"] < regret["SALE-LTS"] < regret["Calculator"]
+    assert own.table.query("agent == 'Clinicians'").source.tolist() == ["paper (quoted)"]
+    assert (out / "figure4_clinician.png").exists()
+
+    filled = pd.read_csv(sheet).assign(dose=lambda meals: meals.carbs / 10).iloc[::-1]
+    filled.to_csv(sheet, sep=";", decimal=",", index=False, encoding="utf-16")
+    table = bench.clinician(out, train=log, test=sheet).table.set_index(["agent", "source"])
+    readings = [
+        postprandial_glucose(*meal, physiology="2021") for meal in filled.itertuples(index=False)
+    ]
+    assert table["mean"]["Sheet's doses", "ours, noise-free"] == pytest.approx(sum(readings) / 100)
+    with pytest.raises(ValueError, match="someone's work"):
+        bench.write_class_sheets(out)
+
+
+def test_clinician_refuses_before_it_writes(out, tmp_path):
+    log, sheet = bench.write_class_sheets(tmp_path)
+    sheet.write_text("patient,carbs,fasting,dose\nadult#002,50,120,5\nadult#002,50,120,\n")
+    result = cli("clinician", "--train", log, "--test", sheet, "--out", out)
+    assert result.returncode == 2
+    assert "Row 3, column dose" in result.stderr and "Traceback" not in result.stderr
+    sheet.write_text("patient,carbs,fasting\nchild#001,50,120\n")
+    with pytest.raises(ValueError, match="no meal of child#001"):
+        bench.clinician(out, train=log, test=sheet)
+    with pytest.raises(ValueError, match="would replace"):
+        bench.clinician(tmp_path, test=sheet.rename(tmp_path / "doses.csv"))
+    assert not out.exists()
+
+
+def game(monkeypatch, typed, env, **settings):
+    monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+    return bench.play(env, **settings).set_index("agent")
+
+
+def test_playing_the_seed_scores_as_the_seed_agent_until_ctrl_d(monkeypatch, capsys):
+    scores = game(monkeypatch, "\nlots\nnan\n999\n1 2\n\n", BOLUS)
+    assert scores.regret["you"] == scores.regret["seed"] > scores.regret["oracle"]
+    text = capsys.readouterr().out
+    assert (text.count("did not follow"), text.count("out of range")) == (3, 1)
+    assert "After round 2" in text and "carbs" in text
+
+
+def test_ways_to_type_numbers(monkeypatch):
+    typed = ["1.5 2\n", "1,5 2\n", "1.5,2\n", "1.5, 2\n", "2 2\n"]
+    regrets = [
+        game(monkeypatch, line, f"{LINEAR},action_dim=2", rounds=1).regret["you"] for line in typed
+    ]
+    assert len(set(regrets[:4])) == 1 and regrets[4] != regrets[0]
+
+
+def test_leaving_at_once():
+    result = cli("play", LINEAR, input="")
+    assert (result.returncode, "No rounds played" in result.stdout) == (0, True)
+
+
+def test_list_names_everything():
+    assert all(word in cli("list").stdout for word in ("TrackingLeveling-v0", "titrate", "core-v0"))
