@@ -105,7 +105,7 @@ class LevelingEnv(gym.Env[Observation, np.ndarray]):
         raise NotImplementedError(f"{type(self).__name__} has no seed_box(context).")
 
     def sample_context(self, rng: np.random.Generator) -> ArrayLike:
-        """One context. Draw from `rng` alone, so that seeds replay."""
+        """One context. Draw from `rng` alone, so that seeds replay. Calls come 256 at a time."""
         return rng.uniform(self.problem.context_space.low, self.problem.context_space.high)
 
     def expected_outcomes(self, actions: ArrayLike) -> Floats:

@@ -1,6 +1,7 @@
 """The benchmark. Whatever the `leveling-gym` command does, a function here does too."""
 
-from leveling_bench.experiments.clinician import clinician, write_class_sheets
+from leveling_bench.experiments.clinic import write_class_sheets
+from leveling_bench.experiments.clinician import clinician
 from leveling_bench.experiments.paper import paper
 from leveling_bench.listing import catalogue
 from leveling_bench.logs import read_log, warm_start

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 import leveling_bench as bench
+from leveling_gym import __version__
 from leveling_gym.diabetes.protocol import DISCLAIMER
 
 app = typer.Typer(
@@ -22,6 +23,21 @@ app = typer.Typer(
 Option = typer.Option
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for results.")]
 Physiology = Annotated[str, Option(help="2021, as in the paper, or current.")]
+
+
+def show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"leveling-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def common_options(
+    version: Annotated[
+        bool, Option("--version", callback=show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()

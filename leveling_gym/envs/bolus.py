@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveling_gym._checks import Floats, floats, number, one_of, whole_number, within
+from leveling_gym._checks import Floats, floats, number, one_of, vector, whole_number, within
 from leveling_gym.core import LevelingEnv, Response
 from leveling_gym.diabetes import protocol
 from leveling_gym.diabetes.calculator import choose_calculator, tuning_for
@@ -88,12 +88,8 @@ class BolusLevelingEnv(LevelingEnv):
         if follow_up is not None:
             follow_up = whole_number("follow_up", follow_up, READING_TIME, protocol.LONGEST_MINUTES)
         self.follow_up = follow_up
-        settings = (
-            self.patient,
-            physiology,
-            follow_up or READING_TIME,
-            one_of("backend", backend, BACKENDS),
-        )
+        self.backend = one_of("backend", backend, BACKENDS)
+        settings = (self.patient, physiology, follow_up or READING_TIME, backend)
         self._simulate = simulator(*settings)
         self._shared_response = (*settings, follow_up, self.sensitivity_variation)
 
@@ -119,8 +115,10 @@ class BolusLevelingEnv(LevelingEnv):
 
     def response(self, context: Floats, action: Floats) -> float:
         """The reading if the meal is as announced and the patient as sensitive as usual."""
-        (carbs, fasting), (dose,) = context, np.ravel(action)
-        return postprandial_glucose(self.patient, carbs, fasting, dose, physiology=self.physiology)
+        (carbs, fasting), (dose,) = vector("context", context, 2), vector("action", action, 1)
+        return postprandial_glucose(
+            self.patient, carbs, fasting, dose, physiology=self.physiology, backend=self.backend
+        )
 
     def seed_box(self, context: Floats) -> tuple[Floats, Floats]:
         carbs, fasting = np.transpose(context)

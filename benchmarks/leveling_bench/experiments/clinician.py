@@ -9,26 +9,23 @@ import pandas as pd
 
 from leveling_agents import make_agent
 from leveling_bench import logs
+from leveling_bench.experiments.clinic import (
+    NOISE,
+    PATIENTS,
+    ClinicEnv,
+    readings_after,
+    simulated_inputs,
+)
 from leveling_bench.experiments.paper import AUTHORS_SETTINGS
 from leveling_bench.experiments.table import Reproduction, measured, quoted
 from leveling_bench.reporting.formats import write_csv
 from leveling_bench.runner import output_folder
 from leveling_bench.sheets import Sheet, name_of, read_sheet
 from leveling_bench.store import Folder
-from leveling_gym import LevelingEnv
-from leveling_gym._checks import Floats, one_of, whole_number
-from leveling_gym.diabetes import get_patient, postprandial_glucose, protocol
-from leveling_gym.diabetes.calculator import choose_calculator
-from leveling_gym.envs.bolus import FEATURE_BOUND, PARAMETER_BOUND
-from leveling_gym.problem import box
+from leveling_gym._checks import Floats
+from leveling_gym.diabetes import protocol
 
 PART = "Clinician"
-PATIENTS = ("adult#002", "adult#005", "adult#007", "adult#008", "adult#010")
-MEALS_EACH = 20
-MAX_DOSE = 45.0
-NOISE = 5.0
-CONTEXT = ["carbs", "minutes", "fasting"]
-LOWEST_CONTEXT, HIGHEST_CONTEXT = np.array([10, 120, 90]), np.array([200, 210, 170])
 CLINICIAN_SETTINGS = {"parameter_bound": 20.0, "regularization": 0.1, "perturbation_variance": 0.01}
 AGENTS: dict[str, tuple[str, dict[str, Any]]] = {
     "Calculator": ("seed", {}),
@@ -38,38 +35,6 @@ AGENTS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 SHEET_ROW = "Sheet's doses"
 OUTPUTS = ("summary.csv", "doses.csv")
-
-
-class ClinicEnv(LevelingEnv):
-    """A patient on the stock calculator, with the time of the reading in the context."""
-
-    def __init__(self, patient: str, physiology: str) -> None:
-        self.patient, self.physiology = get_patient(patient), physiology
-        self.calculator = choose_calculator("stock", self.patient, physiology)
-        super().__init__(
-            context_space=box(LOWEST_CONTEXT, HIGHEST_CONTEXT),
-            action_space=box(0, MAX_DOSE),
-            target=protocol.TARGET,
-            safe_bounds=protocol.SAFE_BOUNDS,
-            noise=NOISE,
-            horizon=2 * MEALS_EACH,
-            parameter_bound=PARAMETER_BOUND,
-            feature_bound=max(FEATURE_BOUND, float(np.linalg.norm([*HIGHEST_CONTEXT, MAX_DOSE]))),
-            direction=-1,
-            positive_outcome=True,
-            context_names=tuple(CONTEXT),
-            action_names=("dose",),
-        )
-
-    def response(self, context: Floats, action: Floats) -> float:
-        carbs, minutes, fasting = context
-        return postprandial_glucose(
-            self.patient, carbs, fasting, action[0], round(minutes), self.physiology
-        )
-
-    def seed_box(self, context: Floats) -> tuple[Floats, Floats]:
-        dose = self.calculator.dose(context[0], context[2], MAX_DOSE)
-        return dose, dose
 
 
 def clinician(
@@ -96,7 +61,7 @@ def clinician(
     rows, readings, scored = quoted(PART, "Clinicians"), {}, []
     for title, dose in doses.items():
         dosed = meals.assign(agent=title, dose=dose)
-        expected = _glucose(dosed, physiology)
+        expected = readings_after(dosed, physiology)
         readings[title] = np.maximum(expected + noise, protocol.LOWEST_READING)
         rows += quoted(PART, title) + measured(PART, title, readings[title], expected)
         scored.append(dosed.assign(glucose=readings[title], expected_glucose=expected))
@@ -113,49 +78,6 @@ def clinician(
     if test is not None and "dose" not in meals:
         notes.append(f"{name_of(test)} has no doses, so it gets no row of its own.")
     return Reproduction(table, "\n".join(notes))
-
-
-def write_class_sheets(out: Folder, *, physiology: str = "2021", seed: int = 0) -> list[Path]:
-    """Write simulated logs.csv and a blank dose_sheet.csv. It never replaces a changed file."""
-    log, meals = simulated_inputs(PATIENTS, physiology, seed)
-    blank = meals[["patient", "carbs", "fasting"]].assign(dose="")
-    texts = {
-        Path(out, name): table.to_csv(index=False, lineterminator="\n")
-        for name, table in (("logs.csv", log), ("dose_sheet.csv", blank))
-    }
-    for path, text in texts.items():
-        if path.exists() and path.read_bytes() != text.encode():
-            raise ValueError(
-                f"{path} exists and may hold someone's work. Move it, or choose another --out."
-            )
-    output_folder(out)
-    for path, text in texts.items():
-        path.write_bytes(text.encode())
-    return list(texts)
-
-
-def simulated_inputs(
-    patients: Any, physiology: str, seed: int
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Logs whose doses stray from the stock calculator's by about a fifth, and unseen meals."""
-    one_of("physiology", physiology, protocol.MEAL_UNITS)
-    logged, unseen = [], []
-    for name in patients:
-        rng = np.random.default_rng([whole_number("seed", seed), *name.encode()])
-        contexts = 5 * rng.integers(
-            LOWEST_CONTEXT // 5, HIGHEST_CONTEXT // 5 + 1, (2, MEALS_EACH, 3)
-        )
-        carbs = 5 * np.round(
-            rng.lognormal(np.log(60), 0.55, (2, MEALS_EACH)) / 5
-        )  # most are moderate
-        contexts[..., 0] = carbs.clip(LOWEST_CONTEXT[0], HIGHEST_CONTEXT[0])
-        log, meals = (pd.DataFrame(part, columns=CONTEXT).assign(patient=name) for part in contexts)
-        stock = ClinicEnv(name, physiology).calculator.dose(log.carbs, log.fasting, MAX_DOSE)
-        log["dose"] = np.minimum(stock * rng.lognormal(0, 0.2, MEALS_EACH), MAX_DOSE).round(1)
-        log["glucose"] = (_glucose(log, physiology) + rng.normal(0, NOISE, MEALS_EACH)).round()
-        logged.append(log[list(logs.LOG_COLUMNS)].astype({"glucose": int}))
-        unseen.append(meals.assign(minutes=protocol.READING_TIME)[["patient", *CONTEXT]])
-    return pd.concat(logged, ignore_index=True), pd.concat(unseen, ignore_index=True)
 
 
 def _read_inputs(
@@ -206,13 +128,3 @@ def _doses(
             agent.act(obs).item() for obs in logs.observations(env, own)
         ]
     return doses
-
-
-def _glucose(meals: pd.DataFrame, physiology: str) -> Floats:
-    glucose = np.empty(len(meals))
-    for (patient, minutes), rows in meals.groupby(["patient", "minutes"]).indices.items():
-        carbs, fasting, dose = meals.iloc[rows][["carbs", "fasting", "dose"]].to_numpy(float).T
-        glucose[rows] = postprandial_glucose(
-            patient, carbs, fasting, dose, int(minutes), physiology
-        )
-    return glucose

@@ -76,10 +76,8 @@ def _parse(cell: Any, quantity: Quantity, decimal_commas: bool) -> float:
     text = tidy(cell).removeprefix("'")
     number = NUMBER.match(text)
     if not number or text[number.end() :].strip() not in ("", *map(tidy, quantity.units)):
-        unit = f" in {quantity.units[0]}" if quantity.units else ""
-        raise ValueError(
-            f"{str(cell)[:40]!r} is not a number. Write a plain one{unit}, such as 4.5."
-        )
+        unit = f", in {quantity.units[0]}" if quantity.units else ""
+        raise ValueError(f"{str(cell)[:40]!r} is not a number. Write it in digits{unit}.")
     digits = number.group()
     if not decimal_commas and MAYBE_THOUSANDS.fullmatch(digits):
         either = digits.replace(",", "."), digits.replace(",", "")
