@@ -12,7 +12,7 @@ ZOOMS = 3
 
 
 def oracle(env: Any) -> None:
-    """Drive `env` with the best action of every round."""
+    """Knows the true response, and plays the best action of every round."""
     truth = env.unwrapped.expected_outcomes
     low, high = (side.astype(float) for side in (env.action_space.low, env.action_space.high))
     obs, _ = env.reset()

@@ -117,15 +117,15 @@ def tenfold() -> None:
 
 
 def two_cores() -> None:
-    run = ("run", "--suite", "paper", "--seeds", "8", "--agent", "titrate", "--baselines", "none")
-    t = medians({n: w.command(*run, "--workers", n) for n in "12"}, 1)
+    run = ("run", "--suite", "paper", "--seeds", "4", "--agent", "titrate", "--baselines", "none")
+    t = medians({n: w.command(*run, "--workers", n) for n in "12"}, 3)
     batch = w.meals(102_400, different=True)
     with one_core():
         alone = medians({"": batch})[""]
     threaded = medians({"": batch})[""]
     table("Work", "One core", "More cores", "Gain")
     for name, one, more in [
-        ("240 runs of `titrate` and their report, 1 or 2 workers", t["1"], t["2"]),
+        ("120 runs of `titrate` and their report, 1 or 2 workers", t["1"], t["2"]),
         ("Each meal of a batch of 102,400, by threads", alone, threaded),
     ]:
         row(name, shown(one), shown(more), f"{one / more:.2f}")

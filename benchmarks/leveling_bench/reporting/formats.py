@@ -43,10 +43,18 @@ def as_latex(view: View) -> str:
 
     header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (view.columns, *view.rows))
     alignment = "l" * view.text_columns + "r" * (len(view.columns) - view.text_columns)
-    lines = [r"% Needs \usepackage{booktabs}", r"\begin{table*}", r"\centering\scriptsize"]
-    lines += [rf"\caption{{{escape(view.title)}. {escape(view.note)}}}"]
-    lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""])
+    lines = [
+        r"% Needs \usepackage{booktabs, graphicx}",
+        r"\begin{table*}\centering\small",
+        rf"\caption{{{escape(view.title)}. {escape(view.note)}}}",
+        r"\resizebox{\ifdim\width>\textwidth\textwidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{{alignment}}}\toprule",
+        header + r" \midrule",
+        *rows,
+        r"\bottomrule\end{tabular}}",
+        r"\end{table*}",
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def as_html(view: View) -> str:

@@ -12,7 +12,7 @@ from leveling_gym.diabetes.protocol import DISCLAIMER
 MOST_TRACEBACKS = 20
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
-       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+       max-width: 80rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h2 { margin-top: 2.2rem; font-size: 1.25rem; }
 .wide, pre { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
@@ -22,7 +22,7 @@ tr:nth-child(even) { background: #f3f5f8; }
 .text { text-align: left; }
 .note, figcaption { color: #566070; font-size: 13px; }
 figure { margin: 1.5rem 0; }
-img { max-width: 100%; max-height: 44rem; }
+img { max-width: 100%; zoom: 0.7; }
 summary { cursor: pointer; padding: .2rem 0; }
 pre { background: #fdf1ee; padding: .8rem; font-size: 13px; }
 """
